@@ -20,35 +20,35 @@ _LAZY = {
     "Basis": "basis.basis",
     "EHTB": "calculators.ehtb",
     "FragmentOrbitals": "analysis.fragments.result",
-    "FrontierLevels": "analysis.frontier",
+    "FrontierLevels": "analysis.bands.frontier",
     "Huckel": "calculators.huckel",
     "NearlyFreeElectron": "calculators.free_electron",
     "Populations": "analysis.bonding.table",
     "Reference": "fit.reference",
     "SlaterKoster": "calculators.slater_koster",
     "TightBinding": "calculators.tight_binding",
-    "band_edge_masses": "analysis.masses",
+    "band_edge_masses": "analysis.fermi.masses",
     "carrier_densities": "analysis.fermi.carriers",
-    "characters": "analysis.characters",
+    "characters": "analysis.symmetry.characters",
     "cobi": "analysis.bonding.curves",
     "cohp": "analysis.bonding.curves",
     "coop": "analysis.bonding.curves",
-    "distortion_scan": "analysis.distortion",
-    "effective_mass": "analysis.masses",
-    "effective_mass_along": "analysis.masses",
-    "electron_phonon_coupling": "analysis.superconductivity",
-    "fat_bands": "analysis.fat_bands",
+    "distortion_scan": "analysis.scans.distortion",
+    "effective_mass": "analysis.fermi.masses",
+    "effective_mass_along": "analysis.fermi.masses",
+    "electron_phonon_coupling": "analysis.fermi.superconductivity",
+    "fat_bands": "analysis.bands.fat",
     "fermi_surface": "analysis.fermi.surface",
     "fit_basis": "fit.fitting",
     "fragment_orbitals": "analysis.fragments.orbitals",
     "freeze_distortion": "structure.modulation",
-    "frontier_bands": "analysis.frontier",
-    "frontier_levels": "analysis.frontier",
+    "frontier_bands": "analysis.bands.frontier",
+    "frontier_levels": "analysis.bands.frontier",
     "hamilton_population": "analysis.bonding.populations",
-    "joined_bands": "analysis.joining",
-    "mcmillan_tc": "analysis.superconductivity",
+    "joined_bands": "analysis.bands.joining",
+    "mcmillan_tc": "analysis.fermi.superconductivity",
     "nesting_vectors": "analysis.fermi.nesting",
-    "orbital": "analysis.orbital",
+    "orbital": "analysis.orbitals.level",
     "overlap_population": "analysis.bonding.populations",
     "plot_bands": "plot.bands",
     "plot_carriers": "plot.carriers",
@@ -76,14 +76,19 @@ _LAZY = {
     "populations": "analysis.bonding.populations",
     "read_structure": "io.structure",
     "run_batch": "workflows.batch.driver",
-    "spin_states": "analysis.spin",
+    "spin_states": "analysis.scans.spin",
     "spin_wave": "structure.modulation",
     "susceptibility": "analysis.fermi.lindhard",
-    "walsh": "analysis.walsh",
+    "walsh": "analysis.scans.walsh",
     "write_coop_csv": "analysis.bonding.export",
 }
 
 if TYPE_CHECKING:  # the same names, for editors and type checkers
+    from ase_ehtb.analysis.bands.fat import fat_bands as fat_bands
+    from ase_ehtb.analysis.bands.frontier import FrontierLevels as FrontierLevels
+    from ase_ehtb.analysis.bands.frontier import frontier_bands as frontier_bands
+    from ase_ehtb.analysis.bands.frontier import frontier_levels as frontier_levels
+    from ase_ehtb.analysis.bands.joining import joined_bands as joined_bands
     from ase_ehtb.analysis.bonding.curves import cobi as cobi
     from ase_ehtb.analysis.bonding.curves import cohp as cohp
     from ase_ehtb.analysis.bonding.curves import coop as coop
@@ -92,29 +97,24 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from ase_ehtb.analysis.bonding.populations import overlap_population as overlap_population
     from ase_ehtb.analysis.bonding.populations import populations as populations
     from ase_ehtb.analysis.bonding.table import Populations as Populations
-    from ase_ehtb.analysis.characters import characters as characters
-    from ase_ehtb.analysis.distortion import distortion_scan as distortion_scan
-    from ase_ehtb.analysis.fat_bands import fat_bands as fat_bands
     from ase_ehtb.analysis.fermi.carriers import carrier_densities as carrier_densities
     from ase_ehtb.analysis.fermi.lindhard import susceptibility as susceptibility
+    from ase_ehtb.analysis.fermi.masses import band_edge_masses as band_edge_masses
+    from ase_ehtb.analysis.fermi.masses import effective_mass as effective_mass
+    from ase_ehtb.analysis.fermi.masses import effective_mass_along as effective_mass_along
     from ase_ehtb.analysis.fermi.nesting import nesting_vectors as nesting_vectors
+    from ase_ehtb.analysis.fermi.superconductivity import (
+        electron_phonon_coupling as electron_phonon_coupling,
+    )
+    from ase_ehtb.analysis.fermi.superconductivity import mcmillan_tc as mcmillan_tc
     from ase_ehtb.analysis.fermi.surface import fermi_surface as fermi_surface
     from ase_ehtb.analysis.fragments.orbitals import fragment_orbitals as fragment_orbitals
     from ase_ehtb.analysis.fragments.result import FragmentOrbitals as FragmentOrbitals
-    from ase_ehtb.analysis.frontier import FrontierLevels as FrontierLevels
-    from ase_ehtb.analysis.frontier import frontier_bands as frontier_bands
-    from ase_ehtb.analysis.frontier import frontier_levels as frontier_levels
-    from ase_ehtb.analysis.joining import joined_bands as joined_bands
-    from ase_ehtb.analysis.masses import band_edge_masses as band_edge_masses
-    from ase_ehtb.analysis.masses import effective_mass as effective_mass
-    from ase_ehtb.analysis.masses import effective_mass_along as effective_mass_along
-    from ase_ehtb.analysis.orbital import orbital as orbital
-    from ase_ehtb.analysis.spin import spin_states as spin_states
-    from ase_ehtb.analysis.superconductivity import (
-        electron_phonon_coupling as electron_phonon_coupling,
-    )
-    from ase_ehtb.analysis.superconductivity import mcmillan_tc as mcmillan_tc
-    from ase_ehtb.analysis.walsh import walsh as walsh
+    from ase_ehtb.analysis.orbitals.level import orbital as orbital
+    from ase_ehtb.analysis.scans.distortion import distortion_scan as distortion_scan
+    from ase_ehtb.analysis.scans.spin import spin_states as spin_states
+    from ase_ehtb.analysis.scans.walsh import walsh as walsh
+    from ase_ehtb.analysis.symmetry.characters import characters as characters
     from ase_ehtb.basis.basis import Basis as Basis
     from ase_ehtb.calculators.ehtb import EHTB as EHTB
     from ase_ehtb.calculators.free_electron import NearlyFreeElectron as NearlyFreeElectron

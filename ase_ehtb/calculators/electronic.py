@@ -7,9 +7,9 @@ import numpy as np
 from ase.dft.kpoints import BandPath
 from scipy.special import expit
 
-from ase_ehtb.analysis.bands import BandRoute, ase_bands, line_bands, mesh_bands
-from ase_ehtb.analysis.dos import complete_dos, dos_at_fermi
-from ase_ehtb.analysis.integration import Integration
+from ase_ehtb.analysis.bands.structure import BandRoute, ase_bands, line_bands, mesh_bands
+from ase_ehtb.analysis.dos.density import complete_dos, dos_at_fermi
+from ase_ehtb.analysis.dos.integration import Integration
 from ase_ehtb.arguments import as_flag, as_integer
 from ase_ehtb.calculators.base import LazyCalculator
 from ase_ehtb.errors import ParameterError

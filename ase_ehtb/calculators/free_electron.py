@@ -6,14 +6,19 @@ from typing import Any, ClassVar, cast
 
 from ase import Atoms
 
-from ase_ehtb.analysis.places import read_point
-from ase_ehtb.analysis.waves import PlaneWaveState, StateDensity, plane_wave_state, state_density
+from ase_ehtb.analysis.level_choice import read_point
+from ase_ehtb.analysis.orbitals.waves import (
+    PlaneWaveState,
+    StateDensity,
+    plane_wave_state,
+    state_density,
+)
 from ase_ehtb.arguments import as_integer, as_number
 from ase_ehtb.calculators.electronic import ElectronicCalculator
 from ase_ehtb.calculators.keywords import REQUIRED, SHARED, Keyword
 from ase_ehtb.model.free_electron import PlaneWaves
+from ase_ehtb.model.periodic_potential import read_potential
 from ase_ehtb.model.plane_waves import PlaneWaveModel
-from ase_ehtb.model.potential import read_potential
 from ase_ehtb.solve.calculation import calculation_of
 
 

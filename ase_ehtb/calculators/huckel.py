@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
-from ase_ehtb.analysis.pi_bonds import BondOrders, pi_bond_orders
+from ase_ehtb.analysis.bonding.pi_bonds import BondOrders, pi_bond_orders
 from ase_ehtb.arguments import as_number
 from ase_ehtb.calculators.electronic import ElectronicCalculator
 from ase_ehtb.calculators.keywords import SHARED, Keyword

@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
     with reporting():
         atoms = options.load(args)
 
-        from ase_ehtb.analysis.characters import characters
+        from ase_ehtb.analysis.symmetry.characters import characters
         from ase_ehtb.plot.characters import figure_size, plot_characters, shown_multiplets
         from ase_ehtb.plot.style import new_figure
 

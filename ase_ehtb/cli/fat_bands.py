@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
     with reporting():
         atoms = options.load(args)
 
-        from ase_ehtb.analysis.fat_bands import fat_bands
+        from ase_ehtb.analysis.bands.fat import fat_bands
         from ase_ehtb.plot.fat_bands import plot_fat_bands
         from ase_ehtb.plot.style import formula_text, new_figure
 

@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
     with reporting():
         atoms = options.load(args)
 
-        from ase_ehtb.analysis.joining import joined_bands
+        from ase_ehtb.analysis.bands.joining import joined_bands
         from ase_ehtb.plot.joined_bands import plot_joined_bands
         from ase_ehtb.plot.style import formula_text, new_figure
         from ase_ehtb.workflows.export import write_bands_csv

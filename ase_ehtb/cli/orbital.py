@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     with reporting():
         atoms, k = options.load(args), level_options.point(args)
 
-        from ase_ehtb.analysis.orbital import orbital
+        from ase_ehtb.analysis.orbitals.level import orbital
         from ase_ehtb.plot.orbital import plot_orbital
         from ase_ehtb.plot.style import new_figure
 

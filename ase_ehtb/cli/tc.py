@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
         raise ParameterError("Give either --coupling alone, or a FILE and --i-squared.")
     directory = options.output_directory(args) if args.file else Path(args.output or "tc_ehtb")
     with reporting() as messages:
-        from ase_ehtb.analysis.superconductivity import electron_phonon_coupling
+        from ase_ehtb.analysis.fermi.superconductivity import electron_phonon_coupling
         from ase_ehtb.arguments import as_number
         from ase_ehtb.workflows.metals import run_mcmillan
 

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     with reporting():
         images, coordinate, name = _images(args)
 
-        from ase_ehtb.analysis.walsh import walsh
+        from ase_ehtb.analysis.scans.walsh import walsh
         from ase_ehtb.plot.style import formula_text, new_figure
         from ase_ehtb.plot.walsh import plot_walsh
 

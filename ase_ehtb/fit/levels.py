@@ -13,7 +13,7 @@ SINGULAR = 1e-4  # a trial step may make S indefinite; it is lifted to this to b
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class LevelSlopes:
     """Levels and small eigenvalues of S. Slopes end in the axes (element, l, kind), flattened.
 
     Only the elements of the structure are counted, in ascending order.
@@ -100,7 +100,7 @@ def spectrum(
     weighted: bool,
     n_bands: int,
     floor: float,
-) -> Spectrum:
+) -> LevelSlopes:
     """Return the lowest `n_bands` levels; `overlaps` comes from `sums.overlaps`."""
     own = values[sums.species[sums.atom], sums.l]
     hii, off_site, radial_slopes = own[:, kind.HII], overlaps[0], overlaps[1:]
@@ -133,4 +133,4 @@ def spectrum(
         parts = [2 * (u.conj() * (radial_slopes[:, k] @ u)).real for k, _, u in small]
         by_shell = np.concatenate(parts, axis=2).swapaxes(1, 2) @ shell
         small_slopes[..., kind.ZETA1 : kind.MIX + 1] = np.moveaxis(by_shell, 0, 2)
-    return Spectrum(levels, slopes, small_values, small_slopes.reshape(-1, slopes.shape[2]))
+    return LevelSlopes(levels, slopes, small_values, small_slopes.reshape(-1, slopes.shape[2]))

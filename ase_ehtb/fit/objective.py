@@ -9,7 +9,7 @@ from ase import Atoms
 from ase_ehtb.fit import layout as kind
 from ase_ehtb.fit.lattice import LatticeSums
 from ase_ehtb.fit.layout import Layout
-from ase_ehtb.fit.levels import Spectrum, spectrum
+from ase_ehtb.fit.levels import LevelSlopes, spectrum
 from ase_ehtb.fit.radial import RadialGrid
 
 
@@ -113,7 +113,7 @@ class Objective:
         return Evaluation(float(cost), gradient, hessian, levels)
 
     def _errors(
-        self, target: Target, found: Spectrum
+        self, target: Target, found: LevelSlopes
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """Return the errors that count, their slopes and weights, and the zero of energy."""
         inside = target.weights * (target.sides == 0)

@@ -7,8 +7,8 @@ import numpy as np
 from ase import Atoms
 
 from ase_ehtb.errors import StructureError, warn
+from ase_ehtb.model.periodic_potential import Coefficients, Potential
 from ase_ehtb.model.plane_waves import KINETIC, PlaneWaveModel, Reciprocal
-from ase_ehtb.model.potential import Coefficients, Potential
 
 # By dimension: bands beyond one for each electron, and the error in eV that the cutoff leaves.
 _SPARE_BANDS = {1: 6, 2: 12, 3: 16}

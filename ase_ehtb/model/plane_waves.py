@@ -15,7 +15,7 @@ from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.symmetry import Symmetry
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.base import Model
-from ase_ehtb.model.potential import Potential
+from ase_ehtb.model.periodic_potential import Potential
 from ase_ehtb.model.small import mesh_scale_for
 from ase_ehtb.structure.neighbors import periodic_cell
 

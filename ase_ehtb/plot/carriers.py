@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ase_ehtb.analysis.fermi.carriers import Carriers
-from ase_ehtb.analysis.fermi.units import HBAR2_OVER_M, per_size
-from ase_ehtb.analysis.masses import Stencil
-from ase_ehtb.analysis.superconductivity import mcmillan_tc
+from ase_ehtb.analysis.fermi.masses import Stencil
+from ase_ehtb.analysis.fermi.superconductivity import mcmillan_tc
+from ase_ehtb.analysis.units import HBAR2_OVER_M, per_size
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.fermi import vector_text
 from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes

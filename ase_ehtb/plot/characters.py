@@ -5,7 +5,7 @@ import re
 import numpy as np
 from matplotlib.axes import Axes
 
-from ase_ehtb.analysis.characters import Characters, character_text
+from ase_ehtb.analysis.symmetry.characters import Characters, character_text
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.style import COLOURS, INK, axes, expect
 

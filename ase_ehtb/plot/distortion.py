@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from ase_ehtb.analysis.distortion import DistortionScan
+from ase_ehtb.analysis.scans.distortion import DistortionScan
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.style import GUIDE, INK, axes, expect
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Patch
 
-from ase_ehtb.analysis.fat_bands import FatBands
+from ase_ehtb.analysis.bands.fat import FatBands
 from ase_ehtb.arguments import as_integer, as_number
 from ase_ehtb.errors import ParameterError, suggest
 from ase_ehtb.plot.bands import draw_path_frame, energy_window, runs

@@ -5,7 +5,7 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ase_ehtb.analysis.frontier import FrontierLevels
+from ase_ehtb.analysis.bands.frontier import FrontierLevels
 from ase_ehtb.plot.style import COLOURS, GUIDE, axes, expect
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ase_ehtb.analysis.waves import StateDensity
+from ase_ehtb.analysis.orbitals.waves import StateDensity
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.style import COLOURS, FILL, GUIDE, INK, axes
 from ase_ehtb.solve.calculation import calculation_of

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ase_ehtb.analysis.bands import BandRoute
+from ase_ehtb.analysis.bands.structure import BandRoute
 from ase_ehtb.analysis.fermi.lindhard import DEFAULT_TEMPERATURE, Lindhard
+from ase_ehtb.analysis.fermi.masses import as_direction
 from ase_ehtb.analysis.fermi.sections import Plane
-from ase_ehtb.analysis.masses import as_direction
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.paths import KPath
 from ase_ehtb.kspace.zone import Zone

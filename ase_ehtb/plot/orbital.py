@@ -9,7 +9,7 @@ from ase import Atoms
 from ase.data import covalent_radii
 from matplotlib.axes import Axes
 
-from ase_ehtb.analysis.orbital import PARTS, LevelOrbital, read_part
+from ase_ehtb.analysis.orbitals.level import PARTS, LevelOrbital, read_part
 from ase_ehtb.arguments import as_integer, as_number
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, expect

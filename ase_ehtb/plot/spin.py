@@ -4,7 +4,7 @@ import itertools
 
 from matplotlib.axes import Axes
 
-from ase_ehtb.analysis.spin import SpinStates
+from ase_ehtb.analysis.scans.spin import SpinStates
 from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, expect
 
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.optimize import isotonic_regression
 
-from ase_ehtb.analysis.walsh import WalshDiagram
+from ase_ehtb.analysis.scans.walsh import WalshDiagram
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.characters import label_text
 from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, expect, literal

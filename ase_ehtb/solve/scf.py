@@ -15,7 +15,7 @@ from ase_ehtb.model.real_space import RealSpaceModel
 from ase_ehtb.solve.atomic import hubbard_u, stoner_parameters
 from ase_ehtb.solve.coulomb import Coulomb
 from ase_ehtb.solve.mean_field import MeanField, highest_shells
-from ase_ehtb.solve.mixer import Mixer
+from ase_ehtb.solve.newton import NewtonSolver
 from ase_ehtb.solve.settings import Settings
 from ase_ehtb.solve.states import Filling, States
 
@@ -50,10 +50,10 @@ def converge(model: Model, kset: KSet, filling: Filling, settings: Settings) -> 
     start = field.start(moments)
     if not len(start):
         return Solution(field.trial(start).states)
-    mixer = Mixer(field)
-    end = mixer.solve(start)
+    solver = NewtonSolver(field)
+    end = solver.solve(start)
     correction = field.double_counting(end.trial.x, end.output)
-    return Solution(end.trial.states, correction, coulomb, mixer.steps)
+    return Solution(end.trial.states, correction, coulomb, solver.steps)
 
 
 def _initial_moments(model: RealSpaceModel, stoner: np.ndarray, settings: Settings) -> np.ndarray:

@@ -10,7 +10,7 @@ from ase_ehtb.analysis.bonding.convert import kind_of
 from ase_ehtb.analysis.bonding.curves import bond_curves
 from ase_ehtb.analysis.bonding.export import bond_list, write_coop_csv
 from ase_ehtb.analysis.bonding.table import TABLES, Populations
-from ase_ehtb.analysis.integration import Integration
+from ase_ehtb.analysis.dos.integration import Integration
 from ase_ehtb.analysis.tables import text_table
 from ase_ehtb.io.files import write_csv, write_json
 from ase_ehtb.plot.coop import plot_coop

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ase_ehtb.analysis.frontier import frontier_bands, frontier_levels
+from ase_ehtb.analysis.bands.frontier import frontier_bands, frontier_levels
 from ase_ehtb.io.files import write_csv
 from ase_ehtb.plot.bands import plot_bands
 from ase_ehtb.plot.frontier import plot_frontier_levels

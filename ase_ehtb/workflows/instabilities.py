@@ -6,8 +6,8 @@ from typing import Any
 
 import ase.io
 
-from ase_ehtb.analysis.distortion import distortion_scan
-from ase_ehtb.analysis.spin import SpinState, spin_states
+from ase_ehtb.analysis.scans.distortion import distortion_scan
+from ase_ehtb.analysis.scans.spin import SpinState, spin_states
 from ase_ehtb.io.files import replacing, write_csv
 from ase_ehtb.plot.distortion import plot_distortion
 from ase_ehtb.plot.spin import plot_spin_states

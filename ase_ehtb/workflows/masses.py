@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ase_ehtb.analysis.fermi.carriers import carrier_densities
-from ase_ehtb.analysis.fermi.units import per_size
-from ase_ehtb.analysis.masses import (
+from ase_ehtb.analysis.fermi.masses import (
     BandMasses,
     Stencil,
     as_direction,
     band_edge_masses,
     effective_mass_along,
 )
+from ase_ehtb.analysis.units import per_size
 from ase_ehtb.errors import EHTBError
 from ase_ehtb.io.files import write_csv
 from ase_ehtb.plot.carriers import plot_carriers, plot_effective_mass

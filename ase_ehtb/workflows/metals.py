@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ase_ehtb.analysis.bands import BandRoute
+from ase_ehtb.analysis.bands.structure import BandRoute
 from ase_ehtb.analysis.fermi.lindhard import susceptibility
 from ase_ehtb.analysis.fermi.nesting import nesting_vectors
 from ase_ehtb.analysis.fermi.orbits import Orbit
 from ase_ehtb.analysis.fermi.sheet import Sheet
+from ase_ehtb.analysis.fermi.superconductivity import mcmillan_tc
 from ase_ehtb.analysis.fermi.surface import FermiSurface, fermi_surface
-from ase_ehtb.analysis.superconductivity import mcmillan_tc
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.io.files import write_csv
 from ase_ehtb.plot.carriers import plot_mcmillan

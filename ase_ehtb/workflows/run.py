@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ase_ehtb.analysis.bands import BandRoute, line_bands, projection_shape
+from ase_ehtb.analysis.bands.structure import BandRoute, line_bands, projection_shape
 from ase_ehtb.io.files import write_json
 from ase_ehtb.plot.bands import energy_window, plot_bands
 from ase_ehtb.plot.dos import plot_dos

@@ -8,7 +8,7 @@ import numpy as np
 from ase import Atoms
 from ase.formula import Formula
 
-from ase_ehtb.analysis.dos import dos_at_fermi
+from ase_ehtb.analysis.dos.density import dos_at_fermi
 from ase_ehtb.model.extended_huckel import ExtendedHuckel, shifting_basis
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.structure.spacegroup import layer_group, space_group

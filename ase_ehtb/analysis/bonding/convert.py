@@ -7,7 +7,7 @@ import numpy as np
 from ase_ehtb.analysis.bonding.bonds import as_tuples, lengths
 from ase_ehtb.analysis.bonding.groups import Group
 from ase_ehtb.analysis.convert import by_spin, to_structure
-from ase_ehtb.analysis.integration import Curves
+from ase_ehtb.analysis.dos.integration import Curves
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.model.orbitals import Orbitals
 from ase_ehtb.solve.calculation import Calculation

@@ -20,7 +20,7 @@ from ase_ehtb.analysis.bonding.convert import complete_cohp
 from ase_ehtb.analysis.bonding.groups import Group
 from ase_ehtb.analysis.bonding.selection import choose_groups
 from ase_ehtb.analysis.bonding.stars import Star, stars_of
-from ase_ehtb.analysis.integration import Curves, Integration
+from ase_ehtb.analysis.dos.integration import Curves, Integration
 from ase_ehtb.arguments import as_flag
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.limits import check_memory

@@ -17,7 +17,7 @@ from ase_ehtb.analysis.bonding.bonds import as_tuples, lengths
 from ase_ehtb.analysis.bonding.selection import choose_groups
 from ase_ehtb.analysis.bonding.stars import Star, in_order, stars_of
 from ase_ehtb.analysis.bonding.table import BondPopulation, Populations
-from ase_ehtb.analysis.places import electrons_in, read_level, read_point
+from ase_ehtb.analysis.level_choice import electrons_in, read_level, read_point
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.model.base import Eigenstates
 from ase_ehtb.model.real_space import RealSpaceModel

@@ -7,8 +7,8 @@ import numpy as np
 
 from ase_ehtb.analysis.fermi.filling import fermi_seas, reservoirs
 from ase_ehtb.analysis.fermi.grid import BandGrid
-from ase_ehtb.analysis.fermi.thermal import Spectrum
-from ase_ehtb.analysis.fermi.units import BOLTZMANN, as_temperature
+from ase_ehtb.analysis.fermi.thermal import BinnedStates
+from ase_ehtb.analysis.units import BOLTZMANN, as_temperature
 from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.solve.calculation import calculation_of
@@ -59,15 +59,15 @@ def carrier_densities(
         )
     kts = BOLTZMANN * kelvin * (kelvin >= _COLDEST)
     span = (kts[kts > 0].min(), kts.max()) if kts.any() else (1e-3, 1e-3)
-    groups, seas = reservoirs(calculation, doping * size), fermi_seas(grid, doping * size)
+    groups, fillings = reservoirs(calculation, doping * size), fermi_seas(grid, doping * size)
     levels, counts = np.zeros(len(kts)), np.zeros((2, len(kts)))
-    for group, sea in zip(groups, seas):
-        spectrum = Spectrum.of(sea, group.bands, *span)
+    for group, filled in zip(groups, fillings):
+        spectrum = BinnedStates.of(filled, group.bands, *span)
         for index, kt in enumerate(kts):
             mu = spectrum.chemical_potential(kt)
-            levels[index] += mu / len(seas)
+            levels[index] += mu / len(fillings)
             counts[:, index] += spectrum.carriers(mu, kt) * 2 / len(grid.levels)
     if calculation.model.truncated and (levels + 8 * kts > grid.levels[..., -1].min()).any():
         warn("Carriers reach the highest band computed, so some may be missing. Raise nbands.")
-    cold = float(np.mean([sea.energy for sea in seas]))
+    cold = float(np.mean([filled.energy for filled in fillings]))
     return Carriers(kelvin, levels, counts[0] / size, counts[1] / size, d, size, cold)

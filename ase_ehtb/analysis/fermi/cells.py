@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ase_ehtb.analysis.fermi.grid import BandGrid
-from ase_ehtb.analysis.simplices import runs
+from ase_ehtb.kspace.simplices import runs
 
 _SAFETY = 1.5
 _CELLS_AT_ONCE = 4000

@@ -40,7 +40,7 @@ def cell_limit(grid: BandGrid) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Sea:
+class FilledBands:
     """The bands of some spins, filled to one energy."""
 
     grid: BandGrid
@@ -50,7 +50,7 @@ class Sea:
     cells: dict[tuple[int, int], Cells]  # by spin and band, for the bands near `energy`
 
     @classmethod
-    def to_energy(cls, grid: BandGrid, spins: tuple[int, ...], energy: float) -> "Sea":
+    def to_energy(cls, grid: BandGrid, spins: tuple[int, ...], energy: float) -> "FilledBands":
         """Fill the bands to a given energy."""
         occupancy, cells = _sort_bands(grid, spins, energy, energy)
         while _refine(grid, cells, energy):
@@ -60,7 +60,7 @@ class Sea:
         return cls(grid, spins, energy, occupancy, cells)
 
     @classmethod
-    def to_count(cls, grid: BandGrid, reservoir: Reservoir) -> "Sea":
+    def to_count(cls, grid: BandGrid, reservoir: Reservoir) -> "FilledBands":
         """Fill the bands with the reservoir's electrons."""
         low, high = grid.quantiles(reservoir.spins, [reservoir.bands + x for x in (-0.03, 0.03)])
         occupancy, cells = _sort_bands(grid, reservoir.spins, low, high)
@@ -80,19 +80,19 @@ class Sea:
         return cls(grid, reservoir.spins, energy, occupancy, cells)
 
 
-def fermi_seas(grid: BandGrid, extra: float = 0.0) -> list[Sea]:
+def fermi_seas(grid: BandGrid, extra: float = 0.0) -> list[FilledBands]:
     """Return the ground state, with `extra` electrons per cell in the same bands."""
     calculation = grid.sampler.calculation
-    key, groups = f"fermi seas {grid.size}", reservoirs(calculation, extra)
+    key, groups = f"fermi fillings {grid.size}", reservoirs(calculation, extra)
     if extra:
         if not all(0 <= g.bands <= len(g.spins) * calculation.model.nbands for g in groups):
             raise ParameterError(
                 f"This doping is {extra:+.3g} electrons per cell, which the bands cannot give "
                 "or take. It is a number per cm³ (per cm² in a layer, per cm in a chain)."
             )
-        return [Sea.to_count(grid, group) for group in groups]
+        return [FilledBands.to_count(grid, group) for group in groups]
     if key not in calculation.memo:
-        calculation.memo[key] = [Sea.to_count(grid, group) for group in groups]
+        calculation.memo[key] = [FilledBands.to_count(grid, group) for group in groups]
     return calculation.memo[key]
 
 

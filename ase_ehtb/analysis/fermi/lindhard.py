@@ -17,8 +17,8 @@ from ase_ehtb.analysis.fermi.filling import fermi_seas, reservoirs
 from ase_ehtb.analysis.fermi.grid import BandGrid
 from ase_ehtb.analysis.fermi.kernel import Kernel
 from ase_ehtb.analysis.fermi.sampler import Sampler
-from ase_ehtb.analysis.fermi.thermal import Spectrum
-from ase_ehtb.analysis.fermi.units import BOLTZMANN, as_temperature
+from ase_ehtb.analysis.fermi.thermal import BinnedStates
+from ase_ehtb.analysis.units import BOLTZMANN, as_temperature
 from ase_ehtb.arguments import as_flag, as_kpoints
 from ase_ehtb.errors import warn
 from ase_ehtb.solve.calculation import Calculation, calculation_of
@@ -70,12 +70,12 @@ def _compute(grid: BandGrid, kelvin: float, interband: bool) -> tuple[Lindhard, 
     """Return the map, and a warning if it misses the sum rule."""
     kt, expected = BOLTZMANN * kelvin, 0.0
     bands: list[Band] = []
-    for group, sea in zip(reservoirs(grid.sampler.calculation), fermi_seas(grid)):
-        spectrum = Spectrum.of(sea, group.bands, kt, kt, minority=False)
+    for group, filled in zip(reservoirs(grid.sampler.calculation), fermi_seas(grid)):
+        spectrum = BinnedStates.of(filled, group.bands, kt, kt, minority=False)
         mu = spectrum.chemical_potential(kt)
         expected += spectrum.compressibility(mu, kt) * 2 / len(grid.levels)
-        for spin in sea.spins:
-            levels, shares = grid.levels[spin] - mu, sea.occupancy[spin]
+        for spin in filled.spins:
+            levels, shares = grid.levels[spin] - mu, filled.occupancy[spin]
             near = (levels.min(axis=0) < _REACH * kt) & (levels.max(axis=0) > -_REACH * kt)
             near |= (shares > 1e-11) & (shares < 1 - 1e-11)
             bands += [(spin, band, mu) for band in np.flatnonzero(near).tolist()]

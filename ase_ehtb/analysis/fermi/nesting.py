@@ -12,7 +12,7 @@ from ase_ehtb.analysis.fermi.pieces import independent
 from ase_ehtb.analysis.fermi.sampler import Sampler
 from ase_ehtb.analysis.fermi.surface import is_metal
 from ase_ehtb.analysis.fermi.touching import touching_dos
-from ase_ehtb.analysis.fermi.units import as_temperature
+from ase_ehtb.analysis.units import as_temperature
 from ase_ehtb.arguments import as_integer
 from ase_ehtb.kspace.zone import Zone, neighbours
 from ase_ehtb.solve.calculation import calculation_of

@@ -8,7 +8,7 @@ import numpy as np
 from ase_ehtb.analysis.fermi.facets import Facets
 from ase_ehtb.analysis.fermi.sampler import Sampler
 from ase_ehtb.analysis.fermi.sheet import Sheet
-from ase_ehtb.analysis.fermi.units import HBAR2_OVER_M, TESLA
+from ase_ehtb.analysis.units import HBAR2_OVER_M, TESLA
 from ase_ehtb.errors import warn
 from ase_ehtb.kspace.zone import Zone, neighbours
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ase_ehtb.analysis.fermi.cells import Cells
 from ase_ehtb.analysis.fermi.facets import Facets
-from ase_ehtb.analysis.fermi.filling import Sea
+from ase_ehtb.analysis.fermi.filling import FilledBands
 from ase_ehtb.analysis.fermi.grid import BandGrid
 from ase_ehtb.analysis.fermi.pieces import Piece, find_pieces, independent
-from ase_ehtb.analysis.fermi.units import METRES_PER_SECOND
+from ase_ehtb.analysis.units import METRES_PER_SECOND
 from ase_ehtb.errors import warn
 from ase_ehtb.kspace.zone import Zone
 
@@ -102,14 +102,14 @@ class Sheet:
         return METRES_PER_SECOND * sampler.gradients(inside, self.spin, self.band)
 
 
-def find_sheets(sea: Sea, zone: Zone) -> list[Sheet]:
+def find_sheets(filled: FilledBands, zone: Zone) -> list[Sheet]:
     """Return a sheet for each band that is partly filled."""
-    sheets, grid = [], sea.grid
-    for (spin, band), cells in sea.cells.items():
-        occupancy = float(sea.occupancy[spin, band])
+    sheets, grid = [], filled.grid
+    for (spin, band), cells in filled.cells.items():
+        occupancy = float(filled.occupancy[spin, band])
         if not _NOTHING < occupancy < 1 - _NOTHING:
             continue
-        facets = Facets.trace(grid, cells, sea.energy)
+        facets = Facets.trace(grid, cells, filled.energy)
         if cells.high.max() - cells.low.min() < _FLAT:
             warn(
                 f"Band {band} is flat and partly filled, so it has no Fermi surface to trace. "
@@ -118,13 +118,13 @@ def find_sheets(sea: Sea, zone: Zone) -> list[Sheet]:
             facets = Facets.trace(grid, cells, -np.inf)
             dos, tensor = np.inf, np.zeros((3, 3))
         elif len(facets.vertices):
-            dos, tensor = _moments(grid, cells, sea.energy)
+            dos, tensor = _moments(grid, cells, filled.energy)
         else:
             continue
         square = float(np.trace(tensor))
         figures = occupancy, dos * 2 / len(grid.levels), square**0.5 * METRES_PER_SECOND
         shape = tensor / (square or 1), find_pieces(grid.sampler, facets, occupancy)
-        sheets.append(Sheet(band, spin, sea.energy, *figures, *shape, grid, zone, facets))
+        sheets.append(Sheet(band, spin, filled.energy, *figures, *shape, grid, zone, facets))
     return sheets
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ase_ehtb.analysis.fermi.bxsf import write_bxsf
-from ase_ehtb.analysis.fermi.filling import Sea, fermi_seas, reservoirs
+from ase_ehtb.analysis.fermi.filling import FilledBands, fermi_seas, reservoirs
 from ase_ehtb.analysis.fermi.grid import BandGrid
+from ase_ehtb.analysis.fermi.masses import as_direction
 from ase_ehtb.analysis.fermi.orbits import Orbit, find_orbits
 from ase_ehtb.analysis.fermi.sampler import Sampler
 from ase_ehtb.analysis.fermi.sheet import Sheet, find_sheets, strong_directions
 from ase_ehtb.analysis.fermi.touching import touching_dos
-from ase_ehtb.analysis.masses import as_direction
 from ase_ehtb.arguments import as_kpoint, as_number
 from ase_ehtb.errors import EHTBError, ParameterError, suggest, warn
 from ase_ehtb.io.files import FilePath
@@ -128,12 +128,12 @@ def fermi_surface(
 
     grid, nspins = BandGrid.of(calculation, resolution), calculation.model.nspins
     spins = tuple(range(nspins))
-    seas = fermi_seas(grid) if energy is None else [Sea.to_energy(grid, spins, energy)]
-    if calculation.model.truncated and any(sea.occupancy[:, -1].any() for sea in seas):
+    fillings = fermi_seas(grid) if energy is None else [FilledBands.to_energy(grid, spins, energy)]
+    if calculation.model.truncated and any(filled.occupancy[:, -1].any() for filled in fillings):
         warn("The highest band computed is not empty, so sheets may be missing. Raise nbands.")
-    sheets = [sheet for sea in seas for sheet in find_sheets(sea, body)]
-    electrons = 2 / nspins * float(sum(sea.occupancy.sum() for sea in seas))
-    level = float(np.mean([sea.energy for sea in seas]))
+    sheets = [sheet for filled in fillings for sheet in find_sheets(filled, body)]
+    electrons = 2 / nspins * float(sum(filled.occupancy.sum() for filled in fillings))
+    level = float(np.mean([filled.energy for filled in fillings]))
     return FermiSurface(level, sheets, electrons, float(sum(s.dos for s in sheets)), body, sampler)
 
 

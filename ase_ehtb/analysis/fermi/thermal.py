@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import log_expit, logsumexp
 
 from ase_ehtb.analysis.fermi.cells import Cells
-from ase_ehtb.analysis.fermi.filling import Sea, cell_limit
+from ase_ehtb.analysis.fermi.filling import FilledBands, cell_limit
 
 _REACH = 18.0  # kT; states further away hold no carriers that count
 _CURVED = 0.06  # a cell's slack, as a share of its distance from a band edge plus kT
@@ -18,7 +18,7 @@ _DEEPEST = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class BinnedStates:
     """One reservoir's states in bins of energy, in bands per cell.
 
     Bands that are over half full at absolute zero hold holes, and the others electrons.
@@ -33,20 +33,27 @@ class Spectrum:
 
     @classmethod
     def of(
-        cls, sea: Sea, bands: float, coldest: float, hottest: float, minority: bool = True
-    ) -> "Spectrum":
-        """Resolve a sea that fills so many `bands` for values of kT in a range, in eV.
+        cls,
+        filled: FilledBands,
+        bands: float,
+        coldest: float,
+        hottest: float,
+        minority: bool = True,
+    ) -> "BinnedStates":
+        """Resolve the states that fill so many `bands`, for values of kT in a range, in eV.
 
         Without `minority`, bands that lie too far from the Fermi level to move μ are left out.
         """
-        grid, occupancy = sea.grid, sea.occupancy[list(sea.spins)]
-        holding = sea.occupancy > 0.501
-        sides = _sides(sea, holding, _REACH * hottest, minority)
-        edges = [_sharpen(sea, side, sign, coldest, hottest) for side, sign in zip(sides, (1, -1))]
-        window = _window(sea.energy, edges, _REACH * hottest)
+        grid, occupancy = filled.grid, filled.occupancy[list(filled.spins)]
+        holding = filled.occupancy > 0.501
+        sides = _sides(filled, holding, _REACH * hottest, minority)
+        edges = [
+            _sharpen(filled, side, sign, coldest, hottest) for side, sign in zip(sides, (1, -1))
+        ]
+        window = _window(filled.energy, edges, _REACH * hottest)
         marks = {edge: coldest / 10 for edge in edges if edge is not None}
-        coarse = _graded({sea.energy: max(coldest, _spread(sea))} | marks, window, _COARSE)
-        bounds = _graded({sea.energy: coldest} | marks, window, _FINE)
+        coarse = _graded({filled.energy: max(coldest, _spread(filled))} | marks, window, _COARSE)
+        bounds = _graded({filled.energy: coldest} | marks, window, _FINE)
         upper, lower = (
             _rebin([own.histogram(grid, coarse) for own in side.values()], coarse, bounds, sign)
             for side, sign in zip(sides, (1, -1))
@@ -55,7 +62,7 @@ class Spectrum:
         surplus = bands - holding.sum()
         surplus = 0.0 if abs(surplus) < 1e-14 * max(bands, 1) else float(surplus)
         cold = occupancy[occupancy <= 0.501].sum(), (1 - occupancy[occupancy > 0.501]).sum()
-        return cls(energies, upper, lower, surplus, sea.energy, cold)
+        return cls(energies, upper, lower, surplus, filled.energy, cold)
 
     def _logs(self, mu: float, kt: float, extra: tuple[float, float] = (0, 0)) -> list[float]:
         """Return the logarithms of the electrons and of the holes, which may underflow."""
@@ -91,23 +98,29 @@ class Spectrum:
 
 
 def _sides(
-    sea: Sea, holding: np.ndarray, reach: float, minority: bool
+    filled: FilledBands, holding: np.ndarray, reach: float, minority: bool
 ) -> list[dict[tuple[int, int], Cells]]:
     """Return the cells of the bands that can get electrons, and of those that can get holes."""
-    grid, sides = sea.grid, []
+    grid, sides = filled.grid, []
     for sign in (1, -1):
-        members = [(s, int(b)) for s in sea.spins for b in np.flatnonzero(holding[s] == (sign < 0))]
+        members = [
+            (s, int(b)) for s in filled.spins for b in np.flatnonzero(holding[s] == (sign < 0))
+        ]
         nearest = min(((sign * grid.levels[s, :, b]).min() for s, b in members), default=0)
-        limit, bounds = max(nearest if minority else -math.inf, sign * sea.energy) + reach, {}
-        for spin in sea.spins:
+        limit, bounds = max(nearest if minority else -math.inf, sign * filled.energy) + reach, {}
+        for spin in filled.spins:
             bounds[spin] = sign * grid.reach(spin)[sign < 0]
         near = [key for key in members if bounds[key[0]][key[1]] < limit]
-        sides.append({key: sea.cells.get(key) or Cells.from_grid(grid, *key) for key in near})
+        sides.append({key: filled.cells.get(key) or Cells.from_grid(grid, *key) for key in near})
     return sides
 
 
 def _sharpen(
-    sea: Sea, side: dict[tuple[int, int], Cells], sign: int, coldest: float, hottest: float
+    filled: FilledBands,
+    side: dict[tuple[int, int], Cells],
+    sign: int,
+    coldest: float,
+    hottest: float,
 ) -> float | None:
     """Refine the cells round the bottom (or top, for sign −1) of some bands, and return it."""
 
@@ -116,10 +129,10 @@ def _sharpen(
 
     if not side:
         return None
-    most = int(cell_limit(sea.grid))
+    most = int(cell_limit(filled.grid))
     for _ in range(_DEEPEST + 1):
         edge, changed = min(float(nearest(own).min()) for own in side.values()), False
-        start = max(edge, sign * sea.energy)
+        start = max(edge, sign * filled.energy)
         for key, own in side.items() if start - edge < _REACH * hottest else ():
             distance = (nearest(own) - own.slack - start).clip(0)
             need = own.slack / (distance + max(coldest, start - edge))
@@ -127,7 +140,7 @@ def _sharpen(
             if (need > _CURVED).sum() > most:
                 need[need <= np.sort(need)[-most] * (1 + 1e-6)] = 0
             if (need > _CURVED).any():
-                side[key], changed = own.halved(need > _CURVED, sea.grid, *key), True
+                side[key], changed = own.halved(need > _CURVED, filled.grid, *key), True
         if not changed:
             break
     return sign * edge
@@ -138,9 +151,9 @@ def _window(level: float, edges: list[float | None], reach: float) -> tuple[floa
     return min(level, top) - reach, max(level, bottom) + reach
 
 
-def _spread(sea: Sea) -> float:
+def _spread(filled: FilledBands) -> float:
     """Return the least energy that the cells on any sheet typically span."""
-    spans = [(own.high - own.low)[own.near(sea.energy)] for own in sea.cells.values()]
+    spans = [(own.high - own.low)[own.near(filled.energy)] for own in filled.cells.values()]
     return min((float(np.median(own)) for own in spans if len(own)), default=0.0)
 
 

@@ -1,6 +1,6 @@
 """The density of states where a full band touches an empty one."""
 
-from ase_ehtb.analysis.fermi.filling import Sea
+from ase_ehtb.analysis.fermi.filling import FilledBands
 from ase_ehtb.analysis.fermi.grid import BandGrid
 from ase_ehtb.solve.calculation import Calculation
 
@@ -13,7 +13,7 @@ def touching_dos(calculation: Calculation, resolution: int | None) -> float:
         return 0.0
     grid, spins = BandGrid.of(calculation, resolution), tuple(range(calculation.model.nspins))
     low, level, high = (
-        Sea.to_energy(grid, spins, calculation.fermi_level + step * _BESIDE).occupancy.sum()
+        FilledBands.to_energy(grid, spins, calculation.fermi_level + step * _BESIDE).occupancy.sum()
         for step in (-1, 0.25, 1)
     )
     full = calculation.filling.electrons * len(spins) / 2

@@ -12,7 +12,7 @@ from ase_ehtb.analysis.fragments.basis import FragmentBasis, Partition
 from ase_ehtb.analysis.fragments.partition import read_charges, read_fragments
 from ase_ehtb.analysis.fragments.result import FragmentOrbitals
 from ase_ehtb.analysis.fragments.sums import MeshSums
-from ase_ehtb.analysis.places import read_point
+from ase_ehtb.analysis.level_choice import read_point
 from ase_ehtb.model.base import Eigenstates, check_dense_memory
 from ase_ehtb.solve.calculation import Calculation, calculation_of
 from ase_ehtb.solve.states import Filling, average_degenerate

@@ -8,10 +8,10 @@ import numpy as np
 
 from ase_ehtb.analysis.bonding.blocks import atomic_model, warn_if_orthogonal
 from ase_ehtb.analysis.convert import by_spin
+from ase_ehtb.analysis.dos.integration import Integration
 from ase_ehtb.analysis.fragments.basis import FragmentBasis
 from ase_ehtb.analysis.fragments.partition import Fragments, is_list
 from ase_ehtb.analysis.fragments.sums import MeshSums
-from ase_ehtb.analysis.integration import Integration
 from ase_ehtb.analysis.tables import text_table
 from ase_ehtb.arguments import as_flag, as_integer
 from ase_ehtb.errors import ParameterError

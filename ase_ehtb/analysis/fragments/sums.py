@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ase_ehtb.analysis.bonding.blocks import atomic_model
+from ase_ehtb.analysis.dos.integration import Curves, Integration
 from ase_ehtb.analysis.fragments.basis import FragmentBasis, Partition
 from ase_ehtb.analysis.fragments.partition import Fragments
-from ase_ehtb.analysis.integration import Curves, Integration
 from ase_ehtb.model.base import Eigenstates
 from ase_ehtb.model.real_space import RealSpaceModel
 from ase_ehtb.solve.calculation import Calculation

@@ -1,0 +1,1 @@
+"""Band structures: plain, fat, joined through crossings, and of large cells."""

@@ -1,0 +1,1 @@
+"""Densities of states, and the integration behind every curve of their kind."""

@@ -1,0 +1,1 @@
+"""Comparisons of several geometries or spin states of one structure."""

@@ -1,0 +1,1 @@
+"""Characters and symmetry labels of levels."""
