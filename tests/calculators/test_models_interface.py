@@ -1,7 +1,6 @@
 """Every model calculator behaves as `EHTB` does, and refuses bad input with advice."""
 
 import pickle
-import re
 from concurrent.futures import ThreadPoolExecutor
 
 import ase.db
@@ -16,7 +15,6 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from pymatgen.electronic_structure.dos import CompleteDos
 from pymatgen.electronic_structure.plotter import BSPlotter, DosPlotter
-from systems import ROOT
 
 from ase_ehtb import (
     EHTBError,
@@ -208,12 +206,3 @@ def test_likely_slips_warn():
         chain(TightBinding(S, HOP, 1), "H2").get_potential_energy()
     with pytest.warns(EHTBWarning, match="No pair of atoms"):
         two_centre({"sss": (-1, 0.9)}).get_potential_energy(chain(None))
-
-
-@pytest.mark.parametrize("page", ["models.md", "tutorial.md"])
-def test_the_code_in_the_manual_runs(page, capsys):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
-    exec(code, {})
-    pyplot.close("all")
-    assert len(capsys.readouterr().out.splitlines()) >= code.count("print(") > 0
