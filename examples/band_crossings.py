@@ -14,6 +14,8 @@ for ax, mixing in zip(panels, (0.0, 0.05)):
     hoppings = [(0, 0, step, -1.0), (1, 1, step, 1.0), (0, 1, step, mixing), (0, 1, back, -mixing)]
     chain.calc = TightBinding(orbitals, hoppings, electrons=2)
     bands = joined_bands(chain.calc)
+    (rows,) = bands.bands.values()
+    print(f"s–p hopping {mixing:g} eV: band 0 runs from {rows[0, 0]:.2f} to {rows[0, -1]:.2f} eV")
     plot_joined_bands(bands, ax, emin=-2.5, emax=2.5).set_title(f"s–p hopping {mixing:g} eV")
     ax.label_outer()
 figure.savefig("band_crossings.png", dpi=110)

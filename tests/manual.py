@@ -6,6 +6,7 @@ import re
 import tokenize
 
 import numpy as np
+from ase import Atoms
 from systems import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -78,18 +79,22 @@ def numbers(value):
 
 
 def run_python(code, names, filename, first_line=1):
-    """Run a block, and check each expression against the figures in its comment."""
+    """Run a block, and check each value against the figures in its comment; Atoms are counted."""
     code = "\n" * (first_line - 1) + code
     tokens = tokenize.generate_tokens(io.StringIO(code).readline)
     comments = {token.start[0]: token.string for token in tokens if token.type == tokenize.COMMENT}
     for statement in ast.parse(code, filename).body:
         comment = comments.get(statement.end_lineno, "")
-        figures = stated(comment) if isinstance(statement, ast.Expr) else []
-        if not figures:
+        figures = stated(comment)
+        if figures and isinstance(statement, ast.Expr):
+            expression = compile(ast.Expression(statement.value), filename, "eval")
+            value = eval(expression, names | {"print": lambda *values: values})
+        else:
             exec(compile(ast.Module([statement], []), filename, "exec"), names)
-            continue
-        returning = names | {"print": lambda *values: values}
-        found = numbers(eval(compile(ast.Expression(statement.value), filename, "eval"), returning))
+            if not figures:
+                continue
+            value = eval(ast.unparse(statement.targets[0]), names)
+        found = [len(value)] if isinstance(value, Atoms) else numbers(value)
         where = f"{filename}:{statement.lineno} says {comment!r}, and gives {found}"
         assert len(found) == len(figures), where
         assert all(abs(x - figure) <= within for x, (figure, within) in zip(found, figures)), where

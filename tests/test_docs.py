@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import json
 import re
 import shlex
 import shutil
@@ -120,6 +121,22 @@ def test_flags_in_the_text_exist(page):
     assert set(re.findall(r"--[a-z][a-z-]*", " ".join(own))) <= flags | {"--version"}
 
 
+def test_the_table_of_keywords_is_the_calculators():
+    rows = table(USAGE, "keyword", "default")
+    defaults = ase_ehtb.EHTB().get_default_parameters()
+    assert sorted(name for row in rows for name in spans(row[0])) == sorted(defaults)
+    for names, default, _ in rows:
+        for name in spans(names):
+            assert ast.literal_eval(default.strip("`")) == defaults[name], name
+
+
+def test_the_table_of_summary_keys_is_whole(tmp_path):
+    arguments = [str(STRUCTURES / "water.xyz"), "--magmom", "2", "--coop", "-o", str(tmp_path)]
+    assert main(["run", *arguments]) == 0
+    listed = [key for row in table(USAGE, "key of `summary.json`") for key in spans(row[0])]
+    assert sorted(listed) == sorted(json.loads(read(tmp_path / "summary.json")))
+
+
 def test_the_table_lists_every_command_and_the_manual_runs_each():
     assert sorted(FILES) == sorted(COMMANDS)
     code = [code for page in PAGES for _, code, _, run in blocks(page) if run]
@@ -145,7 +162,7 @@ def run_command(arguments):
 
 @each([page for page in PAGES if blocks(page)])
 @pytest.mark.filterwarnings("ignore::ase_ehtb.EHTBWarning")
-def test_code_runs_and_gives_the_stated_figures(page, tmp_path, monkeypatch):
+def test_code_runs_and_gives_the_stated_figures(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(STRUCTURES, tmp_path / "examples" / "structures")
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -154,6 +171,8 @@ def test_code_runs_and_gives_the_stated_figures(page, tmp_path, monkeypatch):
             run_python(code, names, str(page), line)
         elif language == "python":
             compile(code, str(page), "exec")
+        elif not language and run:  # what the code above prints
+            assert code in capsys.readouterr().out
         for arguments in commands(code) if language == "sh" else []:
             if run:
                 run_command(arguments)
@@ -162,7 +181,7 @@ def test_code_runs_and_gives_the_stated_figures(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "code", ["1.26  # 1.2 eV", "print([1, 2])  # [1, 3]", "(1, 2)  # 1", "0.4  # 0", "2.0  # −2.0"]
+    "code", ["1.26  # 1.2 eV", "print([1, 2])  # [1, 3]", "(1, 2)  # 1", "0.4  # 0", "x = 2  # −2"]
 )
 def test_a_false_figure_is_caught(code):
     with pytest.raises(AssertionError, match="says"):
