@@ -1,15 +1,19 @@
-"""Progress bars, warnings and tables on the terminal."""
+"""Progress bars, warnings and reports on the terminal."""
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ase_ehtb import progress
 from ase_ehtb.errors import EHTBWarning
 
+if TYPE_CHECKING:
+    from ase_ehtb.workflows.report import Report
+
 _PATIENCE = 1.0  # seconds before a bar appears
+_LOG_INTERVAL = 30  # seconds between the updates of a batch's bar where it is written to a file
 
 
 class _Bars:
@@ -56,8 +60,38 @@ def reporting() -> Iterator[list[str]]:
             bars.close()
 
 
-def print_table(lines: Iterable[tuple[str, str]]) -> None:
-    """Print (heading, text) lines with the texts aligned."""
-    rows = list(lines)
-    width = max(len(heading) for heading, _ in rows)
-    print("\n".join(f"{heading:<{width}}  {text}" for heading, text in rows))
+@contextmanager
+def batch_bar() -> Iterator[None]:
+    """Show one bar for a whole batch; in a log file too, where it advances less often."""
+    from tqdm import tqdm
+
+    bars: list[tqdm] = []
+    interval = 0.2 if sys.stderr.isatty() else _LOG_INTERVAL
+
+    def advance(task: str, done: int, total: int) -> None:
+        if not bars:
+            bars.append(tqdm(desc=task, total=total, unit="", mininterval=interval, miniters=1))
+        bars[0].update(done - bars[0].n)
+
+    try:
+        with progress.listening(advance):
+            yield
+    except KeyboardInterrupt:
+        tqdm.write("Finished rows are kept. Run the same command again to go on.", sys.stderr)
+        raise
+    finally:
+        for bar in bars:
+            bar.close()
+
+
+def print_report(report: "Report", record: Mapping[str, Any], directory: object) -> None:
+    """Print the tables, and then the lines with their texts aligned. `record` is its JSON."""
+    lines = list(report.lines)
+    if directory is not None:
+        lines += [("Results", f"{directory}/"), ("Files", ", ".join(record["files"]))]
+        if record["earlier_files"]:
+            lines += [("From earlier runs", ", ".join(record["earlier_files"]))]
+    lines += [("Note", note) for note in report.notes]
+    width = max((len(heading) for heading, _ in lines), default=0)
+    aligned = "\n".join(f"{heading:<{width}}  {text}" for heading, text in lines)
+    print("\n\n".join(filter(None, [*report.tables, aligned])))

@@ -2,42 +2,20 @@
 
 import argparse
 import gc
+import inspect
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ase_ehtb.cli.options import join_pbc
+from ase_ehtb.cli.commands import COMMANDS
+from ase_ehtb.cli.console import print_report, reporting
+from ase_ehtb.cli.options import join_pbc, output_directory, value_of
 from ase_ehtb.errors import EHTBError
 from ase_ehtb.version import __version__
 
 # Imports and JSON make many objects and little garbage; the default costs a tenth of a short run.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
-
-# Each is a module of this package, with `add_arguments(parser)` and `run(args) -> int`.
-COMMANDS = {
-    "run": "bands, density of states, charges and gap of one structure",
-    "fat-bands": "bands with the share of each element, shell or orbital",
-    "joined-bands": "bands followed through true crossings, and apart at avoided ones",
-    "characters": "symmetry labels and characters of the levels of a molecule or a k-point",
-    "orbital": "a level as a cube file and a contour plot",
-    "walsh": "levels and band energy along a distortion",
-    "fermi": "Fermi surface: sheets, cross-sections, orbits and a BXSF file",
-    "nesting": "the Lindhard function and the nesting vectors of a metal",
-    "masses": "effective masses at the band edges, or of any band at any point",
-    "carriers": "carrier densities and chemical potential against temperature",
-    "tc": "McMillan's estimate of a superconducting transition temperature",
-    "spin": "compare non-magnetic, ferromagnetic, antiparallel and fixed-moment states",
-    "peierls": "energy gain and gap of a frozen distortion, against amplitude and temperature",
-    "fit": "fit parameters to band structures or gaps",
-    "batch": "many structures into one ASE database, on all cores or a cluster",
-    "frontier": "levels or bands about the Fermi level of a very large cell",
-    "populations": "Mulliken populations by orbital, shell, atom and bond",
-    "coop": "overlap population curves (COOP) of bonds",
-    "cohp": "Hamilton population curves (COHP) of bonds",
-    "cobi": "bond index curves (COBI) of bonds",
-    "fragments": "interaction diagram, and DOS and COOP on the orbitals of fragments",
-}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -48,13 +26,36 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"ehtb {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, purpose in COMMANDS.items():
-        module = import_module(f"ase_ehtb.cli.{name.replace('-', '_')}")
+    for name, (purpose, add_flags, *_) in COMMANDS.items():
         # An abbreviation that works today would break when a flag is added.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        module.add_arguments(command)
-        command.set_defaults(handler=module.run)
+        command.add_argument("--json", action="store_true", help="print the summary as JSON")
+        add_flags(command)
     return parser
+
+
+def _run(args: argparse.Namespace) -> None:
+    """Call the command's workflow, and save and print its report."""
+    from ase_ehtb.io.files import check_writable, to_json
+    from ase_ehtb.workflows.report import save
+
+    command, directory = COMMANDS[args.command], output_directory(args)
+    if directory is not None:
+        check_writable(directory)
+    module, _, function = command.workflow.rpartition(".")
+    workflow = getattr(import_module(f"ase_ehtb.workflows.{module}"), function)
+    given = {name: value_of(name, args) for name in inspect.signature(workflow).parameters}
+    with reporting() as messages, command.watch():
+        report = workflow(**given)
+        report.summary |= {"source": args.file} if "file" in args else {}
+        if directory is None:
+            record = report.record(messages)
+        else:
+            record = save(report, directory, args.format or (), messages)
+    if args.json:
+        print(to_json(record, indent=1))
+    else:
+        print_report(report, record, directory)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,9 +67,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        status = args.handler(args)
+        _run(args)
         sys.stdout.flush()
-        return status
+        return 0
     except EHTBError as error:
         print(f"ehtb {args.command}: error: {error}", file=sys.stderr)
         return 2

@@ -1,12 +1,17 @@
 """Flags that the subcommands share, and their meaning as keywords."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ase_ehtb.errors import ParameterError
+
 if TYPE_CHECKING:
-    from ase import Atoms
+    from ase_ehtb.workflows.setup import Source
+
+Add = Callable[..., object]  # the `add_argument` of a parser or of one of its groups
 
 _SWITCHES = {"1": True, "t": True, "true": True, "0": False, "f": False, "false": False}
 _KEYWORDS = (
@@ -45,17 +50,32 @@ def _stoner(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"expected an entry like Fe=0.93, not {text!r}") from None
 
 
-def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+def fraction(text: str) -> float:
+    """Read a number such as 0.25 or 1/3."""
+    top, slash, bottom = text.partition("/")
+    try:
+        return float(top) / float(bottom if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"expected 0.5 or 1/2, not {text!r}") from None
+
+
+def number_or_name(word: str) -> int | str:
+    """Read an index such as 3 or -1, or leave a name such as HOMO."""
+    return int(word) if word.removeprefix("-").isdecimal() and len(word) < 12 else word
+
+
+def add_file(parser: argparse.ArgumentParser, **file: Any) -> None:
     """Add the structure file, the output folder, and the structure and calculator flags."""
-    parser.add_argument("file", metavar="FILE", help="a CIF, or any file that ASE reads")
+    file.setdefault("help", "a CIF, or any file that ASE reads")
+    parser.add_argument("file", metavar="FILE", **file)
     parser.add_argument(
         "-o", "--output", metavar="DIR", help="folder for the results (default: NAME_ehtb)"
     )
-    add_structure_arguments(parser)
-    add_calculator_arguments(parser)
+    add_structure(parser)
+    add_calculator(parser)
 
 
-def add_structure_arguments(parser: argparse.ArgumentParser) -> None:
+def add_structure(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how to read a structure."""
     add = parser.add_argument_group("structure").add_argument
     add("--keep-cell", action="store_true", help="do not reduce to the primitive cell")
@@ -75,7 +95,7 @@ def add_structure_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_calculator_arguments(parser: argparse.ArgumentParser) -> None:
+def add_calculator(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each keyword of `EHTB`."""
     add = parser.add_argument_group("calculator").add_argument
     switch = argparse.BooleanOptionalAction
@@ -97,7 +117,78 @@ def add_calculator_arguments(parser: argparse.ArgumentParser) -> None:
     add("--moments", nargs="+", metavar="M", help="initial moments: one per atom, or as in Fe=2")
 
 
-def calculator_settings(args: argparse.Namespace) -> dict[str, Any]:
+def add_figure(parser: argparse.ArgumentParser, zero: str | None = None) -> Add:
+    """Add the formats, and limits that count from `zero` if there is one."""
+    add = parser.add_argument_group("figure").add_argument
+    for flag, end in (("--emin", "lower"), ("--emax", "upper")) if zero else ():
+        add(flag, type=float, metavar="EV", help=f"{end} end of the figure, {zero}")
+    add("--format", choices=("pdf", "svg", "png"), action="append", help="save in this format too")
+    return add
+
+
+def add_curves(parser: argparse.ArgumentParser) -> Add:
+    """Add the flags of a figure that shows curves against energy."""
+    add = add_figure(parser, "from the Fermi level")
+    add("--width", type=float, metavar="EV", help="broaden the curves with Gaussians")
+    return add
+
+
+def add_point(add: Add, spin: int | None = 0) -> None:
+    """Add the choice of a k-point and a spin."""
+    text = "a point of the cell computed: a label such as X, or fractions such as 1/3 1/3 0"
+    add("--k", nargs="+", metavar="K", help=text)
+    add("--spin", type=int, choices=(0, 1), default=spin, help="one channel: 0 is up, 1 is down")
+
+
+def add_path(add: Add, crossings: bool = False) -> None:
+    """Add the choice of a path, and perhaps of the gap that counts as a crossing on it."""
+    add("--path", help="labels such as GXW,LG, or primitive-zone (default: the standard path)")
+    if crossings:
+        add("--npoints", type=int, metavar="N", help="about how many points the path has")
+        text = "a smaller gap is a crossing"
+        add("--tolerance", type=float, default=1e-3, metavar="EV", help=text)
+
+
+def add_bonds(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose bonds."""
+    add = parser.add_argument_group("bonds").add_argument
+    text = "Ti-O, Ti-O:1.8-2.2 (Å), or atoms of the file from 0, as in 0-4 or 0-4:0,-1,0 "
+    text += "(default: the nearest neighbours)"
+    add("--bonds", nargs="+", action="extend", metavar="BOND", help=text)
+    add("--distance", type=float, nargs=2, metavar="Å", help="the shortest and longest bond")
+
+
+def add_resolution(add: Add) -> None:
+    """Add the flag for the dense mesh."""
+    text = "points of the dense mesh along its longest axis (--kpts does not set it)"
+    add("--resolution", type=int, metavar="N", help=text)
+
+
+def add_scheduler(add: Add, what: str = "k-points") -> None:
+    """Add the flag for a Dask cluster."""
+    add("--scheduler", metavar="ADDRESS", help=f"spread the {what} over this Dask scheduler")
+
+
+def value_of(name: str, args: argparse.Namespace) -> Any:
+    """Return what a workflow gets for its parameter `name`: mostly the flag of that name."""
+    if name == "source":
+        return _source(args)
+    return _point(args.k) if name == "k" else getattr(args, name)
+
+
+def _point(given: list[str] | None) -> str | list[float] | None:
+    words = " ".join(given or ()).replace(",", " ").split()
+    if len(words) < 2:
+        return words[0] if words else None
+    try:
+        return [float(Fraction(word)) for word in words]
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise ParameterError(
+            f"--k takes a label such as X, or three fractions such as 1/3 1/3 0, not {given}."
+        ) from None
+
+
+def _calculator_settings(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of `EHTB` that the user has set."""
     settings = {name: getattr(args, name) for name in _KEYWORDS}
     if args.kpts:
@@ -109,20 +200,17 @@ def calculator_settings(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if value is not None}
 
 
-def structure_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the keyword arguments of `workflows.setup.prepare`."""
-    names = ("keep_cell", "pbc", "moments", "block", "disorder", "missing_atoms")
-    return {name: getattr(args, name) for name in names}
+def _source(args: argparse.Namespace) -> "Source":
+    from ase_ehtb.workflows.setup import Source
+
+    reading = {name: getattr(args, name) for name in ("block", "disorder", "missing_atoms")}
+    file, settings = getattr(args, "file", None), _calculator_settings(args)
+    return Source(file, reading, settings, args.pbc, args.keep_cell, args.moments)
 
 
-def load(args: argparse.Namespace) -> "Atoms":
-    """Return the Atoms that the flags of `add_file_arguments` describe, with their calculator."""
-    from ase_ehtb.workflows.setup import prepare
-
-    return prepare(args.file, calculator_settings(args), **structure_settings(args))
-
-
-def output_directory(args: argparse.Namespace) -> Path:
-    """Return the folder for the results."""
-    name = Path(Path(args.file).name.removesuffix(".gz")).stem
-    return Path(args.output or f"{name}_ehtb")
+def output_directory(args: argparse.Namespace) -> Path | None:
+    """Return the folder for the results, or `None` for a command that writes none."""
+    if "output" not in args:
+        return None
+    name = Path(getattr(args, "file", None) or args.command).name
+    return Path(args.output or f"{Path(name.removesuffix('.gz')).stem}_ehtb")

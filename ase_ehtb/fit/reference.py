@@ -10,6 +10,7 @@ from ase import Atoms
 from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.structure.checks import check_structure
+from ase_ehtb.structure.formula import formula_of
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -62,7 +63,7 @@ class Reference:
     @property
     def name(self) -> str:
         """The reduced formula."""
-        return str(self.atoms.get_chemical_formula("metal", empirical=True))
+        return formula_of(self.atoms)
 
 
 def as_references(given: Any) -> list[Reference]:

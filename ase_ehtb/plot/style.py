@@ -68,6 +68,14 @@ def formula_text(formula: str) -> str:
     return literal(formula).translate(_SUBSCRIPTS)
 
 
+def add_title(place: Axes | Figure, formula: str) -> None:
+    """Put a formula at the top left of axes or of a whole figure."""
+    if isinstance(place, Figure):
+        place.suptitle(formula_text(formula), x=0.02, ha="left", fontweight="bold")
+    else:
+        place.set_title(formula_text(formula), loc="left", fontweight="bold")
+
+
 def point_text(label: str) -> str:
     r"""Return a k-point's label for a figure: \Gamma as Γ, and X_1 as X₁."""
     for name, letter in _GREEK.items():

@@ -1,1 +1,1 @@
-"""One file's run, and batches of them."""
+"""Each command's workflow, which takes its flags by their names and returns a `Report`."""

@@ -1,22 +1,25 @@
-"""One structure's bond curves and populations, as figures, files and text."""
+"""`ehtb coop`, `cohp`, `cobi` and `populations`."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
-
-from matplotlib.figure import Figure
 
 from ase_ehtb.analysis.bonding.convert import kind_of
 from ase_ehtb.analysis.bonding.curves import bond_curves
 from ase_ehtb.analysis.bonding.export import bond_list, write_coop_csv
-from ase_ehtb.analysis.bonding.table import TABLES, Populations
+from ase_ehtb.analysis.bonding.populations import populations
+from ase_ehtb.analysis.bonding.selection import names_atoms
+from ase_ehtb.analysis.bonding.table import TABLES
 from ase_ehtb.analysis.dos.integration import Integration
 from ase_ehtb.analysis.tables import text_table
-from ase_ehtb.io.files import write_csv, write_json
+from ase_ehtb.io.files import write_json
 from ase_ehtb.plot.coop import plot_coop
 from ase_ehtb.plot.populations import plot_populations
-from ase_ehtb.plot.style import formula_text, new_figure, save_figure
+from ase_ehtb.plot.style import add_title
 from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.workflows.report import Report
+from ase_ehtb.workflows.setup import Source
 
 if TYPE_CHECKING:
     from pymatgen.electronic_structure.cohp import CompleteCohp
@@ -24,15 +27,12 @@ if TYPE_CHECKING:
 _MOST_LINES = 60  # of a table on the terminal
 
 
-def save_titled(figure: Figure, calc: Any, stem: Path, formats: Sequence[str]) -> None:
-    """Put the formula above a figure, and save it as PNG and in the other formats."""
-    formula = calculation_of(calc).atoms.get_chemical_formula("metal")
-    figure.suptitle(formula_text(formula), x=0.02, ha="left", fontweight="bold")
-    for suffix in dict.fromkeys(("png", *formats)):
-        save_figure(figure, stem.with_name(f"{stem.name}.{suffix}"))
+def suited_to(source: Source, bonds: Sequence[str] | None) -> Source:
+    """Return the source, with the file's own cell if a bond names atoms by number."""
+    return replace(source, keep_cell=source.keep_cell or any(map(names_atoms, bonds or ())))
 
 
-def shortened(table: str, file: str) -> str:
+def _shortened(table: str, file: str) -> str:
     """Return a table's first lines, and where the rest is."""
     lines = table.splitlines()
     if len(lines) <= _MOST_LINES + 1:
@@ -49,58 +49,64 @@ def curve_top(calc: Any, width: float | None, emax: float | None) -> float | Non
     return calculation.fermi_level + emax if calculation.fermi_level + emax > usual else None
 
 
-def write_bond_files(calc: Any, curves: "CompleteCohp", directory: Path) -> list[dict[str, Any]]:
-    """Write the curves as JSON and CSV, and their bonds as CSV. Returns the list of bonds."""
+def add_bond_files(report: Report, calc: Any, curves: "CompleteCohp") -> list[dict[str, Any]]:
+    """Add the curves as JSON and CSV, and their bonds as CSV. Returns the list of bonds."""
     kind, bonds = kind_of(curves), bond_list(calculation_of(calc), curves)
-    write_json(directory / f"{kind.lower()}.json", curves.as_dict())
-    write_coop_csv(directory / f"{kind.lower()}.csv", curves)
+    report.files[f"{kind.lower()}.json"] = lambda path: write_json(path, curves.as_dict())
+    report.files[f"{kind.lower()}.csv"] = partial(write_coop_csv, curves=curves)
     header = ["label", "elements", "i", "j", "shift_a", "shift_b", "shift_c", "count", "length_A"]
-    rows = ([*row[:4], *row[4], *row[5:]] for row in (list(bond.values()) for bond in bonds))
-    write_csv(directory / f"{kind.lower()}_bonds.csv", [*header, f"I{kind}"], rows)
+    rows = [[*row[:4], *row[4], *row[5:]] for row in (list(bond.values()) for bond in bonds)]
+    report.add_csv(f"{kind.lower()}_bonds", [*header, f"I{kind}"], rows)
     return bonds
 
 
-def describe_bonds(kind: str, bonds: list[dict[str, Any]]) -> str:
-    """Return the list of bonds as a table."""
-    integral = f"I{kind.upper()}" + " (eV)" * (kind == "cohp")
-    header = ["label", "elements", "i", "j", "shift", "count", "length (Å)", integral]
-    shown = (bond | {"shift": " ".join(f"{n:2d}" for n in bond["shift"])} for bond in bonds)
-    table = text_table(header, [list(bond.values()) for bond in shown])
-    return shortened(table, f"{kind}_bonds.csv")
-
-
 def run_curves(
-    kind: str,
-    calc: Any,
-    directory: Path,
-    bonds: Any,
-    *,
-    distance: Any,
+    command: str,
+    source: Source,
+    bonds: Sequence[str] | None,
+    distance: Sequence[float] | None,
     by: str | None,
     width: float | None,
     emin: float | None,
     emax: float | None,
-    formats: Sequence[str],
-) -> str:
-    """Write the "coop", "cohp" or "cobi" figure and files, and return the table of bonds."""
+) -> Report:
+    """Report the "coop", "cohp" or "cobi" curves of bonds, and their integrals."""
+    calc = suited_to(source, bonds).load().calc
     grid = width, None, curve_top(calc, width, emax), None
-    curves = bond_curves(kind, calc, bonds, distance, by in ("shell", "orbital"), grid)
-    figure = new_figure(4.6, 5.2)
+    curves = bond_curves(command, calc, bonds, distance, by in ("shell", "orbital"), grid)
+    report = Report.about(calc, f"{command}_summary")
+    figure = report.add_figure(command, 4.6, 5.2)
     plot_coop(curves, figure.subplots(), by=by, integrated=True, emin=emin, emax=emax)
-    save_titled(figure, calc, directory / kind, formats)
-    return describe_bonds(kind, write_bond_files(calc, curves, directory))
+    add_title(figure, report.summary["formula"])
+    report.summary["bonds"] = found = add_bond_files(report, calc, curves)
+    integral = f"I{command.upper()}" + " (eV)" * (command == "cohp")
+    header = ["label", "elements", "i", "j", "shift", "count", "length (Å)", integral]
+    shown = (bond | {"shift": " ".join(f"{n:2d}" for n in bond["shift"])} for bond in found)
+    table = text_table(header, [list(bond.values()) for bond in shown])
+    report.tables = [_shortened(table, f"{command}_bonds.csv")]
+    return report
 
 
 def run_populations(
-    result: Populations, calc: Any, directory: Path, tables: Sequence[str], formats: Sequence[str]
-) -> str:
-    """Write the figure and every table, and return the chosen tables as text."""
-    figure = new_figure(8.0, 4.4)
-    for ax, by in zip(figure.subplots(1, 2), ("shell", "bond")):
-        plot_populations(result, ax, by=by)
-    save_titled(figure, calc, directory / "populations", formats)
-    files = {by: f"populations_{by.replace('-', '_')}.csv" for by in TABLES}
-    for by, name in files.items():
-        result.write_csv(directory / name, by)
-    texts = [shortened(result.table(by), files[by]) for by in tables]
-    return "\n\n".join([result.title, *texts, result.totals()])
+    source: Source,
+    bonds: Sequence[str] | None,
+    distance: Sequence[float] | None,
+    level: int | str | None,
+    k: Any,
+    spin: int | None,
+    by: Sequence[str] | None,
+) -> Report:
+    """Report the populations: every table as a file, and those of `by` in the summary too."""
+    calc, shown = suited_to(source, bonds).load().calc, by or ("atom", "shell", "bond")
+    result = populations(calc, bonds, distance=distance, level=level, k=k, spin=spin)
+    report = Report.about(calc, "populations")
+    figure = report.add_figure("populations", 8.0, 4.4)
+    for ax, part in zip(figure.subplots(1, 2), ("shell", "bond")):
+        plot_populations(result, ax, by=part)
+    add_title(figure, report.summary["formula"])
+    names = {part: f"populations_{part.replace('-', '_')}.csv" for part in TABLES}
+    report.files = {name: partial(result.write_csv, by=part) for part, name in names.items()}
+    report.summary |= {"title": result.title, "tables": {part: result.by(part) for part in shown}}
+    tables = [_shortened(result.table(part), names[part]) for part in shown]
+    report.tables = [result.title, *tables, result.totals()]
+    return report

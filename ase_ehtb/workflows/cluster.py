@@ -1,5 +1,7 @@
 """Connect to a Dask scheduler, or say why not."""
 
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 from ase_ehtb.errors import ParameterError, warn
@@ -29,3 +31,14 @@ def connect(address: str) -> Any:
     if not client.nthreads():
         warn(f"The scheduler has no workers yet. Start some with `dask worker {address}`.")
     return client
+
+
+@contextmanager
+def attached(calc: Any, address: str | None) -> Iterator[None]:
+    """Let `calc` compute on the cluster at `address`, if there is one, inside the block."""
+    if address is None:
+        yield
+        return
+    with closing(connect(address)) as client:
+        calc.set(executor=client)
+        yield

@@ -1,6 +1,6 @@
 """Bands and densities of states as JSON data and CSV files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -79,13 +79,13 @@ def write_dos_csv(path: FilePath, dos: "CompleteDos", integrated: "CompleteDos")
     write_csv(path, list(columns), np.column_stack(list(columns.values())))
 
 
-def write_levels_csv(path: FilePath, calc: Any) -> None:
-    """Write a molecule's levels and their electrons."""
+def level_table(
+    numbers: Iterable[int], energies: Iterable[np.ndarray], occupations: Iterable[np.ndarray]
+) -> tuple[list[str], list[list[Any]]]:
+    """Return the header and rows for levels and their electrons, given as (spin, level)."""
     rows = [
-        [index, spin, float(level), round(float(electrons), 10)]
-        for spin in range(calc.get_number_of_spins())
-        for index, (level, electrons) in enumerate(
-            zip(calc.get_eigenvalues(spin=spin), calc.get_occupation_numbers(spin=spin))
-        )
+        [int(number), spin, float(level), round(float(electrons), 10)]
+        for spin, own in enumerate(zip(energies, occupations))
+        for number, level, electrons in zip(numbers, *own)
     ]
-    write_csv(path, ["level", "spin", "energy_eV", "electrons"], rows)
+    return ["level", "spin", "energy_eV", "electrons"], rows

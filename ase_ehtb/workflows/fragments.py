@@ -1,36 +1,39 @@
-"""One structure's interaction diagram and fragment curves, from fragments given as text."""
+"""`ehtb fragments`: an interaction diagram and curves, from fragments given as text."""
 
 import re
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from ase import Atoms
 
 from ase_ehtb.analysis.bonding.export import write_coop_csv, write_curves
+from ase_ehtb.analysis.fragments.orbitals import fragment_orbitals
 from ase_ehtb.analysis.fragments.result import FragmentOrbitals
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.io.files import write_csv
 from ase_ehtb.plot.coop import plot_coop
 from ase_ehtb.plot.fragments import plot_fragment_dos, plot_fragments
-from ase_ehtb.plot.style import COLOURS, new_figure
+from ase_ehtb.plot.style import COLOURS, add_title
 from ase_ehtb.solve.calculation import calculation_of
-from ase_ehtb.workflows.bonding import curve_top, save_titled
+from ase_ehtb.structure.formula import formula_of
+from ase_ehtb.workflows.bonding import curve_top
+from ase_ehtb.workflows.report import Report
+from ase_ehtb.workflows.setup import Source
 
 _SPAN = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?")
 _MOST_LINES = 20  # on the terminal, for each fragment
 _NEARLY_DEGENERATE = 0.2  # eV; the default curves take such orbitals together
 
 
-def read_atom_lists(atoms: Atoms, texts: Sequence[str]) -> list[list[int]]:
+def _read_atom_lists(atoms: Atoms, texts: Sequence[str]) -> list[list[int]]:
     """Return the atoms of entries such as "0,2-4", "C,O" and "rest"."""
     symbols, lists = atoms.get_chemical_symbols(), []
     for text in texts:
         own = []
         for word in text.split(",") if text != "rest" else ():
             alike = [atom for atom, symbol in enumerate(symbols) if symbol == word.strip()]
-            own += alike or _read_span(word, len(atoms), f"an element of {atoms.symbols.formula}")
+            own += alike or _read_span(word, len(atoms), f"an element of {formula_of(atoms)}")
         lists.append(own)
     rest = sorted(set(range(len(atoms))).difference(*lists))
     return [rest if text == "rest" else own for text, own in zip(texts, lists)]
@@ -46,7 +49,7 @@ def _read_span(word: str, count: int, other: str = "") -> list[int]:
     return list(range(int(match[1]), int(match[2] or match[1]) + 1))
 
 
-def read_orbital_sets(result: FragmentOrbitals, texts: Sequence[str]) -> dict[str, list[int]]:
+def _read_orbital_sets(result: FragmentOrbitals, texts: Sequence[str]) -> dict[str, list[int]]:
     """Return the orbitals of entries such as "1:4" and "1:5-6"; "1" is all of a fragment's."""
     sets = {}
     for text in texts:
@@ -75,45 +78,54 @@ def _frontier_sets(result: FragmentOrbitals, fermi_level: float) -> list[str]:
 
 
 def run_fragments(
-    result: FragmentOrbitals,
-    calc: Any,
-    directory: Path,
-    *,
+    source: Source,
+    fragments: Sequence[str],
+    charges: Sequence[float] | None,
+    k: Any,
+    spin: int,
     project: Sequence[str] | None,
     width: float | None,
     emin: float | None,
     emax: float | None,
-    formats: Sequence[str],
-) -> str:
-    """Write the diagram and tables, and a solid's curves. `emin` and `emax` count from E_F."""
-    calculation = calculation_of(calc)
-    fermi_level = calculation.fermi_level
-    sets = read_orbital_sets(result, project or _frontier_sets(result, fermi_level))
-    figure = new_figure(min(3.5 + 1.5 * len(result.fragments), 16), 5.5)
+) -> Report:
+    """Report the diagram and tables, and a solid's curves. `emin` and `emax` count from E_F."""
+    atoms = source.load()
+    calc, lists = atoms.calc, _read_atom_lists(atoms, fragments)
+    result = fragment_orbitals(calc, lists, charges, k, spin=spin)
+    report = Report.about(calc, "fragments")
+    fermi_level = calculation_of(calc).fermi_level
+    sets = _read_orbital_sets(result, project or _frontier_sets(result, fermi_level))
+    figure = report.add_figure("fragments", min(3.5 + 1.5 * len(result.fragments), 16), 5.5)
     low, high = (None if limit is None else fermi_level + limit for limit in (emin, emax))
     ax = plot_fragments(result, figure.subplots(), emin=low, emax=high)
-    if calculation.atoms.pbc.any():
+    if atoms.pbc.any():
         ax.set_title(f"k = ({', '.join(f'{x:g}' for x in result.k)})", loc="right", size="medium")
-    save_titled(figure, calc, directory / "fragments", formats)
-    result.write_csv(directory / "fragment_orbitals.csv")
-    result.write_csv(directory / "fragment_levels.csv", "level")
-    _write_couplings(directory / "fragment_couplings.csv", result)
-    if project or calculation.atoms.pbc.any():
+    report.files["fragment_orbitals.csv"] = result.write_csv
+    report.files["fragment_levels.csv"] = partial(result.write_csv, by="level")
+    report.add_csv("fragment_couplings", *_couplings(result))
+    if project or atoms.pbc.any():
         grid: dict[str, Any] = {"width": width, "emax": curve_top(calc, width, emax)}
         dos, coop = result.dos(sets, **grid), result.coop(sets, **grid)
-        figure = new_figure(7.2, 5.0)
+        figure = report.add_figure("fragment_dos", 7.2, 5.0)
         left, right = figure.subplots(1, 2, sharey=True)
         total = calc.get_dos(**grid)
         plot_fragment_dos(dos, left, total=total, emin=emin, emax=emax)
         plot_coop(coop, right, integrated=True, emin=emin, emax=emax).set_ylabel("")
-        save_titled(figure, calc, directory / "fragment_dos", formats)
         columns = {name: own.densities for name, own in ({"total": total} | dos).items()}
-        write_curves(directory / "fragment_dos.csv", total.energies, fermi_level, columns)
-        write_coop_csv(directory / "fragment_coop.csv", coop)
-    return _describe(result)
+        report.files["fragment_dos.csv"] = lambda path: write_curves(
+            path, total.energies, fermi_level, columns
+        )
+        report.files["fragment_coop.csv"] = partial(write_coop_csv, curves=coop)
+    for figure in report.figures.values():
+        add_title(figure, report.summary["formula"])
+    names: tuple[str, ...] = ("formulas", "charges", "transfer", "k", "spin", "names", "energies")
+    names += ("separate_occupations", "occupations", "levels", "level_occupations")
+    report.summary |= {"fragments": lists} | {name: getattr(result, name) for name in names}
+    report.tables = _describe(result)
+    return report
 
 
-def _describe(result: FragmentOrbitals) -> str:
+def _describe(result: FragmentOrbitals) -> list[str]:
     """Return the tables, cut down to the lines about the last electron of each part."""
     tables = {
         "orbital": (result.owners, result.separate_occupations),
@@ -129,11 +141,11 @@ def _describe(result: FragmentOrbitals) -> str:
             kept += [lines[row] for row in own[first : first + _MOST_LINES]]
         rest = [f"… {len(lines) - len(kept)} more in fragment_{by}s.csv"] * (len(kept) < len(lines))
         texts.append("\n".join([header, *kept, *rest]))
-    return "\n\n".join([*texts, result.totals()])
+    return [*texts, result.totals()]
 
 
-def _write_couplings(path: Path, result: FragmentOrbitals) -> None:
-    """Write S and H between orbitals of different fragments, where they are not zero."""
+def _couplings(result: FragmentOrbitals) -> tuple[list[str], Iterator[list[Any]]]:
+    """Return S and H between orbitals of different fragments, where they are not zero."""
     names, s, h = result.names, result.overlap, result.interaction
     pairs = np.argwhere((result.owners[:, None] < result.owners) & (np.abs(s) + np.abs(h) > 1e-8))
     header = ["first", "second", "overlap", "interaction_eV", "overlap_imag", "interaction_imag_eV"]
@@ -141,4 +153,4 @@ def _write_couplings(path: Path, result: FragmentOrbitals) -> None:
         [names[a], names[b], s[a, b].real, h[a, b].real, s[a, b].imag, h[a, b].imag]
         for a, b in pairs
     )
-    write_csv(path, header, rows)
+    return header, rows

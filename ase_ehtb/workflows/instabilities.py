@@ -1,81 +1,99 @@
-"""The files of `ehtb spin` and `ehtb peierls`."""
+"""`ehtb spin` and `ehtb peierls`."""
 
-import math
-from pathlib import Path
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import ase.io
 
 from ase_ehtb.analysis.scans.distortion import distortion_scan
 from ase_ehtb.analysis.scans.spin import SpinState, spin_states
-from ase_ehtb.io.files import replacing, write_csv
+from ase_ehtb.io.files import finite
 from ase_ehtb.plot.distortion import plot_distortion
 from ase_ehtb.plot.spin import plot_spin_states
-from ase_ehtb.plot.style import formula_text, new_figure, save_figure
-from ase_ehtb.version import __version__
-from ase_ehtb.workflows.summary import formula_of
-
-FORMAT = 1
+from ase_ehtb.plot.style import add_title
+from ase_ehtb.workflows.report import Report
+from ase_ehtb.workflows.setup import Source
 
 
-def _heading(calc: Any) -> dict[str, Any]:
-    atoms = calc.atoms
-    about = {"formula": formula_of(atoms), "cell": atoms.cell.array.tolist()}
-    return {"format": FORMAT, "version": __version__} | about
-
-
-def _gap(gap: float) -> float | None:
-    return float(gap) if math.isfinite(gap) else None
+def run_spin(source: Source, q: Any, fixed: Sequence[float] | None) -> Report:
+    """Report the spin states of one structure."""
+    atoms = source.load()
+    if "magmom" in source.calculator:
+        fixed = [*(fixed or ()), atoms.calc.parameters["magmom"]]
+    states, report = spin_states(atoms.calc, magmoms=fixed, q=q), Report.about(atoms.calc, "spin")
+    ax = plot_spin_states(states, report.add_figure("spin", 5.4, 4.2).subplots())
+    add_title(ax, report.summary["formula"])
+    every, lowest = states.free + states.fixed, states.lowest
+    rows = [(s.start, s.order, s.energy, s.magmom, s.gap) for s in every]
+    report.add_csv("spin", ("start", "order", "energy_eV", "magmom", "gap_eV"), rows)
+    report.summary |= {
+        "cell": atoms.cell.array,
+        "lowest": _record(lowest),
+        "free": [*map(_record, states.free)],
+        "fixed": [*map(_record, states.fixed)],
+    }
+    cell = f"{report.summary['formula']}, per {len(atoms)}-atom cell"
+    report.lines = [
+        ("Start", "energy (eV)  moment  largest  gap (eV)  order"),
+        *((state.start, _line(state)) for state in every),
+        ("Lowest", f"{lowest.order}, from {lowest.start}; {cell}"),
+    ]
+    return report
 
 
 def _record(state: SpinState) -> dict[str, Any]:
-    names = ("start", "order", "energy", "magmom")
-    per_atom = {"symbols": state.atoms.get_chemical_symbols(), "magmoms": state.magmoms.tolist()}
-    return {name: getattr(state, name) for name in names} | {"gap": _gap(state.gap)} | per_atom
+    record = {n: getattr(state, n) for n in ("start", "order", "energy", "magmom", "magmoms")}
+    return record | {"gap": finite(state.gap), "symbols": state.atoms.get_chemical_symbols()}
 
 
-def run_spin(calc: Any, directory: Path, **choices: Any) -> dict[str, Any]:
-    """Write the figure and table of `spin_states(calc, **choices)`, and return its summary."""
-    states, summary = spin_states(calc, **choices), _heading(calc)
-    figure = new_figure(5.4, 4.2)
-    ax = plot_spin_states(states, figure.subplots())
-    ax.set_title(formula_text(summary["formula"]), loc="left", fontweight="bold")
-    save_figure(figure, directory / "spin.png")
-    write_csv(
-        directory / "spin.csv",
-        ("start", "order", "energy_eV", "magmom", "gap_eV"),
-        [(s.start, s.order, s.energy, s.magmom, s.gap) for s in states.free + states.fixed],
-    )
-    free, fixed = ([_record(state) for state in part] for part in (states.free, states.fixed))
-    return summary | {"lowest": _record(states.lowest), "free": free, "fixed": fixed}
+def _line(state: SpinState) -> str:
+    gap = "none" if finite(state.gap) is None else f"{state.gap:.3f}"
+    moments = f"{state.magmom:z6.3f}  {abs(state.magmoms).max():7.3f}"
+    return f"{state.energy:z11.4f}  {moments}  {gap:>8}  {state.order}"
 
 
-def run_peierls(calc: Any, directory: Path, **choices: Any) -> dict[str, Any]:
-    """Write the files of `distortion_scan(calc, **choices)`, and return its summary."""
-    scan, summary = distortion_scan(calc, **choices), _heading(calc)
-    figure = new_figure(7.6, 3.8)
-    left, right = figure.subplots(1, 2)
-    plot_distortion(scan, left)
-    plot_distortion(scan, right, show="gap")
-    left.set_title(formula_text(summary["formula"]), loc="left", fontweight="bold")
-    right.set_title("q = (" + ", ".join(f"{x:.3g}" for x in scan.q) + ")", loc="right")
-    save_figure(figure, directory / "peierls.png")
-    write_csv(
-        directory / "peierls.csv",
-        ("temperature_K", "amplitude_A", "gain_eV", "gap_eV"),
-        [
-            (temperature, *row)
-            for temperature, gains, gaps in zip(scan.temperatures, scan.gains, scan.gaps)
-            for row in zip(scan.amplitudes, gains, gaps)
-        ],
-    )
-    frames = [atoms.copy() for atoms in scan.structures]
+def run_peierls(
+    source: Source,
+    q: Any,
+    direction: Any,
+    phase: float,
+    amplitudes: Sequence[float] | None,
+    temperatures: Sequence[float] | None,
+    stiffness: float,
+) -> Report:
+    """Report the energy gain and the gap of one frozen distortion, against its amplitude."""
+    if direction and len(direction) > 3:
+        direction = [direction[at : at + 3] for at in range(0, len(direction), 3)]
+    atoms, wave = source.load(), {"direction": direction, "phase": phase, "stiffness": stiffness}
+    scan = distortion_scan(atoms.calc, q, amplitudes=amplitudes, temperatures=temperatures, **wave)
+    report = Report.about(atoms.calc, "peierls")
+    formula, vector = report.summary["formula"], f"q = ({', '.join(f'{x:.3g}' for x in scan.q)})"
+    left, right = report.add_figure("peierls", 7.6, 3.8).subplots(1, 2)
+    add_title(plot_distortion(scan, left), formula)
+    plot_distortion(scan, right, show="gap").set_title(vector, loc="right")
+    curves = list(zip(scan.temperatures, scan.gains, scan.gaps))
+    rows = [(t, *row) for t, gains, gaps in curves for row in zip(scan.amplitudes, gains, gaps)]
+    report.add_csv("peierls", ("temperature_K", "amplitude_A", "gain_eV", "gap_eV"), rows)
+    frames = [frame.copy() for frame in scan.structures]
     for frame, amplitude in zip(frames, scan.amplitudes):
         frame.info = {"amplitude": amplitude}
-    with replacing(directory / "peierls.extxyz") as temporary:
-        ase.io.write(temporary, frames)
-    names = ("q", "amplitudes", "temperatures", "gains", "best_amplitudes")
-    summary |= {name: getattr(scan, name).tolist() for name in names}
-    gaps = [[_gap(gap) for gap in row] for row in scan.gaps]
-    cells = len(frames[0]) // len(calc.atoms)
-    return summary | {"gaps": gaps, "stiffness": scan.stiffness, "cells": cells}
+    report.files["peierls.extxyz"] = partial(
+        ase.io.write, images=frames, format="extxyz", parallel=False
+    )
+    names = ("q", "amplitudes", "temperatures", "gains", "best_amplitudes", "stiffness")
+    cells = len(frames[0]) // len(atoms)
+    report.summary |= {name: getattr(scan, name) for name in names}
+    report.summary |= {"cell": atoms.cell.array, "gaps": finite(scan.gaps), "cells": cells}
+    report.lines = [("Wave", f"{vector}, in {cells} cells of {formula}")]
+    for (temperature, gains, gaps), best in zip(curves, scan.best_amplitudes):
+        text = "no amplitude lowers the energy"
+        if best:
+            gap = finite(gaps[scan.amplitudes == best][0])
+            end = " (the end of the scan)" if abs(best) == abs(scan.amplitudes).max() else ""
+            text = f"gains {1000 * max(gains):.2f} meV per cell at {best:g} Å{end}"
+            text += "" if gap is None else f", gap {gap:.3f} eV"
+        report.lines.append((f"{temperature:.0f} K", text))
+    if not scan.stiffness:
+        report.notes += ["The energy holds no repulsion between atoms; --stiffness adds some."]
+    return report

@@ -1,7 +1,6 @@
-"""Effective masses and carriers as data, text and files."""
+"""`ehtb masses` and `ehtb carriers`."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,20 +14,15 @@ from ase_ehtb.analysis.fermi.masses import (
     effective_mass_along,
 )
 from ase_ehtb.analysis.units import per_size
-from ase_ehtb.errors import EHTBError
-from ase_ehtb.io.files import write_csv
+from ase_ehtb.arguments import as_number
+from ase_ehtb.errors import EHTBError, ParameterError
+from ase_ehtb.io.files import finite
 from ase_ehtb.plot.carriers import plot_carriers, plot_effective_mass
 from ase_ehtb.plot.fermi import vector_text
-from ase_ehtb.plot.style import new_figure, save_figure
 from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.workflows.report import Report
+from ase_ehtb.workflows.setup import Source
 from ase_ehtb.workflows.summary import describe_masses
-
-Lines = list[tuple[str, str]]
-
-
-def _finite(values: np.ndarray) -> Any:
-    """Return nested lists for JSON, with `None` for a mass that is infinite or undefined."""
-    return np.where(np.isfinite(values), values, np.array(None)).tolist()
 
 
 def _as_data(own: BandMasses) -> dict[str, Any]:
@@ -37,9 +31,9 @@ def _as_data(own: BandMasses) -> dict[str, Any]:
         "spin": own.spin,
         "k": own.k.tolist(),
         "energy": own.energy,
-        "tensor": None if own.tensor is None else _finite(own.tensor),
+        "tensor": finite(own.tensor),
         "directions": own.directions.tolist(),
-        "masses": _finite(own.masses),
+        "masses": finite(own.masses),
         "crossing": bool(np.isnan(own.masses).any()),
     }
 
@@ -52,62 +46,67 @@ def edge_masses(calc: Any) -> dict[str, list[dict[str, Any]]]:
     return {name: [*map(_as_data, bands)] for name, bands in band_edge_masses(calc).items()}
 
 
-def run_masses(
-    calc: Any, directory: Path, point: tuple[int, Any, int] | None, direction: Any = None
-) -> tuple[dict[str, Any], Lines]:
-    """Draw masses.png for the band edges, or for one (band, k, spin), and return the masses."""
-    if point is None:
+def run_masses(source: Source, band: int | None, k: Any, spin: int, direction: Any) -> Report:
+    """Report the masses at the band edges, or those of one band at one point."""
+    if (band is None) != (k is None) or (spin and band is None):
+        raise ParameterError("Give --band and --k together, or neither for the band edges.")
+    calc = source.load().calc
+    if band is None:
         found = band_edge_masses(calc)
     else:
-        found = {"chosen": [Stencil(calculation_of(calc), *point[1:]).describe(point[0])]}
+        found = {"chosen": [Stencil(calculation_of(calc), k, spin).describe(band)]}
     if not found:
         raise EHTBError(
             "A metal has no band edges. Give --band and --k, or see `ehtb fermi` for the masses "
             "of its orbits."
         )
-    figure, lines = new_figure(4.3 * len(found), 4.0), []
-    data = {name: [*map(_as_data, bands)] for name, bands in found.items()}
+    report = Report.about(calc, "masses")
+    figure, lines = report.add_figure("masses", 4.3 * len(found), 4.0), report.lines
+    report.summary["masses"] = data = {
+        name: [*map(_as_data, bands)] for name, bands in found.items()
+    }
     for ax, (name, bands) in zip(figure.subplots(1, len(found), squeeze=False)[0], found.items()):
         first = bands[0]
         plot_effective_mass(calc, first.band, first.k, ax, spin=first.spin)
-        title = f"Band {first.band}" if point else f"{name.capitalize()} edge"
+        title = f"{name.capitalize()} edge" if band is None else f"Band {first.band}"
         ax.set_title(title, loc="left")
         lines.append((title, f"{first.energy:.3f} eV at k = {vector_text(first.k)}"))
         lines += describe_masses(data[name], each=True)
         for own, entry in zip(bands, data[name]) if direction is not None else ():
             mass = effective_mass_along(calc, own.band, own.k, direction, own.spin)
             unit = as_direction("direction", direction).tolist()
-            entry["along"] = {"direction": unit, "mass": _finite(np.array(mass))}
+            entry["along"] = {"direction": unit, "mass": finite(mass)}
             heading = f"  along {vector_text(direction)}"
             lines.append((heading, f"band {own.band}: {mass:.4g} mₑ (a Cartesian direction)"))
-    save_figure(figure, directory / "masses.png")
-    return {"masses": data}, lines
+    return report
 
 
 def run_carriers(
-    calc: Any, directory: Path, temperatures: Sequence[float] | None, options: Mapping[str, Any]
-) -> tuple[dict[str, Any], Lines]:
-    """Write carriers.png and carriers.csv, and return the curves."""
+    source: Source,
+    temperatures: Sequence[float] | None,
+    donors: float,
+    acceptors: float,
+    resolution: int | None,
+) -> Report:
+    """Report the carriers and the chemical potential against temperature."""
+    calc, donors = source.load().calc, as_number("--donors", donors, minimum=0)
+    doping = donors - as_number("--acceptors", acceptors, minimum=0)
     kelvin = np.arange(50.0, 1001.0, 25.0) if temperatures is None else temperatures
-    carriers = carrier_densities(calc, kelvin, **options)
-    figure = new_figure(8.0, 3.6)
+    carriers = carrier_densities(calc, kelvin, doping=doping, resolution=resolution)
+    report = Report.about(calc, "carriers")
+    figure = report.add_figure("carriers", 8.0, 3.6)
     for ax, potential in zip(figure.subplots(1, 2), (False, True)):
         plot_carriers(carriers, ax, potential=potential)
-    save_figure(figure, directory / "carriers.png")
     names = ("temperatures", "chemical_potential", "electrons", "holes")
     data = {name: getattr(carriers, name) for name in names}
     rows, size = np.column_stack(list(data.values())), f"cm{carriers.dimensions}".rstrip("1")
-    header = [
-        "temperature_K",
-        "chemical_potential_eV",
-        f"electrons_per_{size}",
-        f"holes_per_{size}",
-    ]
-    write_csv(directory / "carriers.csv", header, rows)
+    densities = [f"electrons_per_{size}", f"holes_per_{size}"]
+    report.add_csv("carriers", ["temperature_K", "chemical_potential_eV", *densities], rows)
     unit, shown = per_size(carriers.dimensions), temperatures or (100, 300, 600, 1000)
-    lines = [
+    report.lines = [
         (f"{t:g} K", f"μ = {mu:.4f} eV, electrons {n:.3g} {unit}, holes {p:.3g} {unit}")
         for t, mu, n, p in rows
         if t in shown
     ]
-    return data | {"dimensions": carriers.dimensions, "doping": options["doping"]}, lines
+    report.summary |= data | {"dimensions": carriers.dimensions, "doping": doping}
+    return report

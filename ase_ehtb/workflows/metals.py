@@ -1,10 +1,6 @@
-"""Fermi surfaces, nesting and McMillan's estimate as figures, files and text."""
+"""`ehtb fermi`, `nesting` and `tc`."""
 
-import math
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,48 +10,31 @@ from ase_ehtb.analysis.fermi.lindhard import susceptibility
 from ase_ehtb.analysis.fermi.nesting import nesting_vectors
 from ase_ehtb.analysis.fermi.orbits import Orbit
 from ase_ehtb.analysis.fermi.sheet import Sheet
-from ase_ehtb.analysis.fermi.superconductivity import mcmillan_tc
+from ase_ehtb.analysis.fermi.superconductivity import electron_phonon_coupling, mcmillan_tc
 from ase_ehtb.analysis.fermi.surface import FermiSurface, fermi_surface
+from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.io.files import write_csv
+from ase_ehtb.io.files import finite
 from ase_ehtb.plot.carriers import plot_mcmillan
 from ase_ehtb.plot.fermi import filling_text, plot_fermi_surface, vector_text
 from ase_ehtb.plot.nesting import plot_susceptibility
-from ase_ehtb.plot.style import formula_text, new_figure, save_figure
+from ase_ehtb.plot.style import add_title
 from ase_ehtb.solve.calculation import calculation_of
-from ase_ehtb.workflows.summary import formula_of
-
-Lines = list[tuple[str, str]]
+from ase_ehtb.workflows.report import Lines, Report
+from ase_ehtb.workflows.setup import Source
 
 _NO_SHEETS = ("Fermi surface", "none: no band crosses this energy")
-
-
-@dataclass(frozen=True)
-class SurfaceOptions:
-    """What to trace and draw. `energy` counts from the Fermi level."""
-
-    energy: float | None = None
-    zone: str = "brillouin"
-    resolution: int | None = None
-    normal: Any = None
-    origin: Any = None
-    repeat: bool = False
-    velocity: bool = False
-
-
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
 
 
 def _sheet_data(sheet: Sheet) -> dict[str, Any]:
     names = ("band", "spin", "energy", "occupancy", "character", "is_open", "open_directions")
     data = {n: getattr(sheet, n) for n in (*names, "speed", "conduction", "conduction_directions")}
-    return data | {"dos": _finite(sheet.dos), "pieces": [vars(piece) for piece in sheet.pieces]}
+    return data | {"dos": finite(sheet.dos), "pieces": [vars(piece) for piece in sheet.pieces]}
 
 
 def _orbit_data(orbit: Orbit) -> dict[str, Any]:
     names = ("band", "spin", "is_open", "character", "area", "frequency")
-    return {name: getattr(orbit, name) for name in names} | {"mass": _finite(orbit.mass)}
+    return {name: getattr(orbit, name) for name in names} | {"mass": finite(orbit.mass)}
 
 
 def _name(item: Sheet | Orbit, polarised: bool) -> str:
@@ -102,75 +81,83 @@ def _describe(surface: FermiSurface, orbits: list[Orbit], polarised: bool) -> Li
     return lines + [("Orbit" if n == 1 else f"{n} orbits", text) for text, n in texts.items()]
 
 
-def run_surface(
-    calc: Any, directory: Path, options: SurfaceOptions
-) -> tuple[dict[str, Any], Lines]:
-    """Write fermi.png and fermi.bxsf, and return the sheets and orbits."""
-    calculation, origin = calculation_of(calc), options.origin or (0, 0, 0)
-    if options.origin and not options.normal:
+def run_fermi(
+    source: Source,
+    energy: float | None,
+    zone: str,
+    repeat: bool,
+    velocity: bool,
+    normal: Any,
+    origin: Any,
+    resolution: int | None,
+) -> Report:
+    """Report the Fermi surface's sheets and orbits. `energy` counts from the Fermi level."""
+    if origin and not normal:
         raise ParameterError("--origin is a point of a plane, so give the plane's --normal too.")
-    surface = fermi_surface(calc, zone=options.zone, resolution=options.resolution)
-    if options.energy is not None:
-        energy = surface.energy + options.energy
-        surface = fermi_surface(calc, energy, zone=options.zone, resolution=options.resolution)
-    crystal, cut = surface.dimensions == 3, options.normal is not None
-    orbits = surface.orbits(options.normal, origin) if cut or surface.dimensions == 2 else []
+    calc, origin = source.load().calc, origin or (0, 0, 0)
+    surface = fermi_surface(calc, zone=zone, resolution=resolution)
+    if energy is not None:
+        surface = fermi_surface(calc, surface.energy + energy, zone=zone, resolution=resolution)
+    crystal, cut = surface.dimensions == 3, normal is not None
+    orbits = surface.orbits(normal, origin) if cut or surface.dimensions == 2 else []
 
-    panels = 2 if crystal and cut else 1
-    figure = new_figure(5.4 * panels, 5.2 if surface.dimensions > 1 else 4.0)
+    report, panels = Report.about(calc, "fermi"), 2 if crystal and cut else 1
+    figure = report.add_figure("fermi", 5.4 * panels, 5.2 if surface.dimensions > 1 else 4.0)
     ax = figure.add_subplot(1, panels, 1, projection="3d" if crystal else None)
-    plot_fermi_surface(
-        surface, ax, repeat=options.repeat and panels == 1, velocity=options.velocity
-    )
-    ax.set_title(formula_text(formula_of(calculation.atoms)), loc="left", fontweight="bold")
+    plot_fermi_surface(surface, ax, repeat=repeat and panels == 1, velocity=velocity)
+    add_title(ax, report.summary["formula"])
     if panels == 2:
         ax = figure.add_subplot(1, 2, 2)
-        plot_fermi_surface(surface, ax, normal=options.normal, origin=origin, repeat=options.repeat)
-        title = f"normal {vector_text(options.normal)}, through k = {vector_text(np.array(origin))}"
+        plot_fermi_surface(surface, ax, normal=normal, origin=origin, repeat=repeat)
+        title = f"normal {vector_text(normal)}, through k = {vector_text(np.array(origin))}"
         ax.set_title(title, fontsize="medium")
-    save_figure(figure, directory / "fermi.png")
     if surface.sheets:
-        surface.write_bxsf(directory / "fermi.bxsf")
-    data = {
+        report.files["fermi.bxsf"] = surface.write_bxsf
+    report.summary |= {
         "energy": surface.energy,
         "electrons": surface.electrons,
-        "dos": _finite(surface.dos),
+        "dos": finite(surface.dos),
         "conduction": surface.conduction,
         "sheets": [_sheet_data(sheet) for sheet in surface.sheets],
         "orbits": [_orbit_data(orbit) for orbit in orbits],
     }
-    return data, _describe(surface, orbits, calculation.model.nspins == 2)
+    report.lines = _describe(surface, orbits, calculation_of(calc).model.nspins == 2)
+    return report
 
 
 def run_nesting(
-    calc: Any, directory: Path, path: str | None, chi: Mapping[str, Any], limits: Mapping[str, Any]
-) -> tuple[dict[str, Any], Lines]:
-    """Write nesting.png and susceptibility.csv, and return the peaks.
-
-    `chi` holds keywords of `susceptibility`, and `limits` the further ones of `nesting_vectors`.
-    """
-    calculation = calculation_of(calc)
+    source: Source,
+    temperature: float,
+    count: int,
+    max_cells: int,
+    interband: bool,
+    path: str | None,
+    resolution: int | None,
+) -> Report:
+    """Report the peaks of χ0, and draw the strongest."""
+    calc = source.load().calc
+    chi: dict[str, Any] = {"temperature": temperature, "interband": interband}
+    chi["resolution"] = resolution
+    calculation, report = calculation_of(calc), Report.about(calc, "nesting")
     route = BandRoute.choose(calculation, path, primitive=False)
-    vectors = nesting_vectors(calc, **chi, **limits)
-    surface = fermi_surface(calc, resolution=chi["resolution"])
-    figure = new_figure(10.5, 4.6)
-    left, right = figure.subplots(1, 2)
+    vectors = nesting_vectors(calc, **chi, count=count, max_cells=max_cells)
+    surface = fermi_surface(calc, resolution=resolution)
+    left, right = report.add_figure("nesting", 10.5, 4.6).subplots(1, 2)
     plot_fermi_surface(
         surface,
         left,
         nesting=vectors[0] if vectors else None,
         normal=None if vectors or surface.dimensions < 3 else (0, 0, 1),
     )
-    left.set_title(formula_text(formula_of(calculation.atoms)), loc="left", fontweight="bold")
+    add_title(left, report.summary["formula"])
     plot_susceptibility(calc, right, path=path, **chi)
-    save_figure(figure, directory / "nesting.png")
     qpts = route.path.sample(calculation.atoms)
     rows = np.column_stack([qpts, susceptibility(calc, qpts, **chi)])
-    write_csv(directory / "susceptibility.csv", ["q1", "q2", "q3", "chi0_per_eV"], rows)
+    report.add_csv("susceptibility", ["q1", "q2", "q3", "chi0_per_eV"], rows)
 
-    lines = [("Temperature", f"{chi['temperature']:g} K")]
+    report.lines = lines = [("Temperature", f"{temperature:g} K")]
     lines.append(("n(E_F)", f"{surface.dos:.3f} states/eV per cell") if surface.dos else _NO_SHEETS)
-    if vectors and chi["interband"] and len({s.spin for s in surface.sheets}) < len(surface.sheets):
+    if vectors and interband and len({s.spin for s in surface.sheets}) < len(surface.sheets):
         lines.append(("Terms", "χ0 includes pairs of different bands, so χ0(0) exceeds n(E_F)"))
     for v in vectors:
         text = (
@@ -180,16 +167,34 @@ def run_nesting(
         lines.append((f"q = {vector_text(v.q)}", text))
     if surface.dos and not vectors:
         lines.append(("Nesting", "χ0 has no peak away from q = 0"))
-    return {**chi, "vectors": [vars(v) | {"cells": v.cells} for v in vectors]}, lines
+    report.summary |= chi | {"vectors": [vars(v) | {"cells": v.cells} for v in vectors]}
+    return report
 
 
-def run_mcmillan(
-    coupling: float, debye_temperature: float, mu_star: float, directory: Path
-) -> tuple[dict[str, Any], Lines]:
-    """Write tc.png, and return T_c."""
-    tc, figure = mcmillan_tc(coupling, debye_temperature, mu_star), new_figure(4.8, 3.8)
-    plot_mcmillan(coupling, debye_temperature, mu_star, figure.subplots())
-    save_figure(figure, directory / "tc.png")
-    data = {"coupling": coupling, "debye_temperature": debye_temperature, "mu_star": mu_star}
-    text = f"{tc:.3g} K, for Θ = {debye_temperature:g} K and μ* = {mu_star:g}"
-    return data | {"tc": tc}, [("λ", f"{coupling:.3f}"), ("T_c", text)]
+def run_tc(
+    source: Source,
+    debye: float,
+    mu_star: float,
+    coupling: float | None,
+    i_squared: float | None,
+    omega_squared: float | None,
+    mass: float | None,
+) -> Report:
+    """Report McMillan's T_c, for a given coupling or for that of a metal."""
+    debye, unused = as_number("--debye", debye, above=0), (source.file, omega_squared, mass)
+    if coupling is not None and i_squared is None and unused == (None, None, None):
+        report = Report("tc")
+    elif coupling is None and i_squared is not None and source.file is not None:
+        calc = source.load().calc
+        square = debye * debye / 2 if omega_squared is None else omega_squared
+        coupling = electron_phonon_coupling(calc, i_squared, square, mass)
+        report = Report.about(calc, "tc")
+    else:
+        raise ParameterError("Give either --coupling alone, or a FILE and --i-squared.")
+    tc = mcmillan_tc(coupling, debye, mu_star)
+    plot_mcmillan(coupling, debye, mu_star, report.add_figure("tc", 4.8, 3.8).subplots())
+    given = {"coupling": coupling, "debye_temperature": debye, "mu_star": mu_star}
+    report.summary |= given | {"tc": tc}
+    text = f"{tc:.3g} K, for Θ = {debye:g} K and μ* = {mu_star:g}"
+    report.lines = [("λ", f"{coupling:.3f}"), ("T_c", text)]
+    return report

@@ -1,6 +1,7 @@
 """From a structure file and keywords to Atoms with a calculator."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ from ase import Atoms
 
 from ase_ehtb.calculators.ehtb import EHTB
 from ase_ehtb.errors import ParameterError, StructureError, warn
-from ase_ehtb.io.files import FilePath
 from ase_ehtb.io.structure import read_structure
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.primitive import primitive_cell
@@ -16,18 +16,23 @@ from ase_ehtb.structure.primitive import primitive_cell
 _LEAST_VACUUM = 2.5  # Å
 
 
-def prepare(
-    path: FilePath,
-    settings: Mapping[str, Any],
-    *,
-    pbc: Sequence[bool] | None = None,
-    keep_cell: bool = False,
-    moments: Sequence[str] | None = None,
-    **reading: Any,
-) -> Atoms:
-    """Read a file with `read_structure(path, **reading)`, and pass it to `attach`."""
-    atoms = read_structure(path, **reading)
-    return attach(atoms, settings, pbc=pbc, keep_cell=keep_cell, moments=moments)
+@dataclass(frozen=True)
+class Source:
+    """A command's structure file, and how to read and compute it."""
+
+    file: Any  # None for a command that has none, or names its files otherwise
+    reading: dict[str, Any]  # keywords of `read_structure`
+    calculator: dict[str, Any]  # keywords of `EHTB`
+    pbc: Sequence[bool] | None
+    keep_cell: bool
+    moments: Sequence[str] | None
+
+    def load(self, atoms: Atoms | None = None) -> Atoms:
+        """Return the file's structure, or `atoms`, as `attach` prepares it."""
+        atoms = read_structure(self.file, **self.reading) if atoms is None else atoms
+        return attach(
+            atoms, self.calculator, pbc=self.pbc, keep_cell=self.keep_cell, moments=self.moments
+        )
 
 
 def attach(

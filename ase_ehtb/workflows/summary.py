@@ -6,36 +6,21 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.formula import Formula
 
 from ase_ehtb.analysis.dos.density import dos_at_fermi
+from ase_ehtb.io.files import finite
 from ase_ehtb.model.extended_huckel import ExtendedHuckel, shifting_basis
 from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.spacegroup import layer_group, space_group
 from ase_ehtb.version import __version__
+from ase_ehtb.workflows.report import FORMAT, Lines
 
-FORMAT = 1
 _KINDS = ("molecule", "chain", "layer", "crystal")
 
 
-def formula_of(atoms: Atoms) -> str:
-    """Return the formula as chemists write it, reduced unless it is a molecule's: TiO2, C6H6."""
-    from pymatgen.core import Element
-
-    formula = atoms.symbols.formula
-    counts = (formula.reduce()[0] if atoms.pbc.any() else formula).count()
-    if not atoms.pbc.any() and counts.keys() <= {"H", "C", "N", "O"} and "C" in counts:
-        return atoms.get_chemical_formula("hill")
-    order = sorted(counts, key=lambda symbol: Element(symbol).iupac_ordering)
-    return str(Formula.from_dict({symbol: counts[symbol] for symbol in order}))
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
 def summarise(calc: Any) -> dict[str, Any]:
-    """Return the contents of summary.json, but for `source` and `warnings`."""
+    """Return what `ehtb run` and a batch's rows both hold."""
     calculation = calculation_of(calc)
     atoms, symprec = calculation.atoms, calculation.settings.symprec
     charges, edges, mesh = calculation.charges, calculation.edges, calculation.states.kset.mesh
@@ -61,11 +46,11 @@ def summarise(calc: Any) -> dict[str, Any]:
         "electrons": calculation.filling.electrons,
         "band_energy": calculation.energy,
         "fermi_level": calculation.fermi_level,
-        "band_gap": _finite(edges.gap),
+        "band_gap": finite(edges.gap),
         "is_metal": edges.is_metal,
         "direct": edges.direct,
-        "vbm": _finite(edges.vbm),
-        "cbm": _finite(edges.cbm),
+        "vbm": finite(edges.vbm),
+        "cbm": finite(edges.cbm),
         "k_vbm": None if edges.k_vbm is None else edges.k_vbm.tolist(),
         "k_cbm": None if edges.k_cbm is None else edges.k_cbm.tolist(),
         "dos_at_fermi": float(dos_at_fermi(calculation).sum()),
@@ -89,7 +74,7 @@ def summarise(calc: Any) -> dict[str, Any]:
     return summary
 
 
-def describe(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def describe(summary: Mapping[str, Any]) -> Lines:
     """Return the summary as (heading, text) lines for a person."""
     pbc, count = np.array(summary["pbc"]), len(summary["symbols"])
     what = f"{summary['formula']}, a {_KINDS[pbc.sum()]} of {count} atom{'s' * (count > 1)}"
@@ -142,7 +127,7 @@ def describe_gap(summary: Mapping[str, Any]) -> str:
     return f"{summary['band_gap']:.3f} eV{kind}"
 
 
-def describe_masses(bands: list[dict[str, Any]], each: bool = False) -> list[tuple[str, str]]:
+def describe_masses(bands: list[dict[str, Any]], each: bool = False) -> Lines:
     """Return lines for the masses at one point: of each band, or else of the first alone."""
     lines = []
     for own in bands if each else bands[:1]:

@@ -23,7 +23,7 @@ from ase_ehtb.workflows.setup import attach
 
 def warm_up(job: Job) -> None:
     """Load the libraries that a job needs, so that its time-out is spent on the structure."""
-    modules = ["ase_ehtb.workflows.summary", "pymatgen.core", "ase.io"]
+    modules = ["ase_ehtb.workflows.summary", "ase.io"]
     if job.recipe.bands or job.recipe.dos:
         modules += [f"pymatgen.electronic_structure.{name}" for name in ("bandstructure", "dos")]
     for module in modules:

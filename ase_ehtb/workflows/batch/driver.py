@@ -1,6 +1,7 @@
 """A batch from start to end: list the inputs, skip finished ones, and store each result."""
 
 import os
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
@@ -21,6 +22,8 @@ from ase_ehtb.workflows.batch.inputs import Inputs
 from ase_ehtb.workflows.batch.job import Job, Outcome, Recipe, describe
 from ase_ehtb.workflows.batch.pools import DaskPool, LocalPool, Pool, available_cores
 from ase_ehtb.workflows.batch.store import OWN_KEYS, Store
+from ase_ehtb.workflows.report import Report
+from ase_ehtb.workflows.setup import Source
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,33 @@ def run_batch(
             store.export(csv)
     statuses = {name: counts[name] for name in ("ok", "refused", "failed", "reused")}
     return BatchTally(**statuses, passed_over=listed.passed_over)
+
+
+def report_batch(
+    source: Source,
+    inputs: Sequence[str],
+    db: str,
+    jobs: int | None,
+    timeout: float | None,
+    csv: str | None,
+    scheduler: str | None,
+    bands: bool,
+    dos: bool,
+) -> Report:
+    """Report the tally of `ehtb batch`. Each row holds its own warnings and notes."""
+    given: dict[str, Any] = {"jobs": jobs, "timeout": timeout, "csv": csv, "scheduler": scheduler}
+    given |= {"keep_cell": source.keep_cell, "pbc": source.pbc, "moments": source.moments}
+    tally = run_batch(
+        inputs, db, bands=bands, dos=dos, **given, **source.reading, **source.calculator
+    )
+    earlier = f" ({tally.reused} from an earlier run)" if tally.reused else ""
+    text = f"{tally.ok} ok, {tally.refused} refused, {tally.failed} failed{earlier}: {db}"
+    if tally.passed_over:
+        text += f"\nOther files passed over, as not named like structures: {tally.passed_over}"
+    if tally.refused or tally.failed:
+        columns = "-c source,status,message --cut 0"
+        text += f"\nThe causes: ase db {shlex.quote(db)} status!=ok {columns}"
+    return Report(None, vars(tally) | {"files": [db, csv] if csv else [db]}, tables=[text])
 
 
 def _as_pbc(pbc: Any) -> list[bool] | None:

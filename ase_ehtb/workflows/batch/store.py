@@ -14,6 +14,7 @@ from ase.db.core import convert_str_to_int_float_bool_or_str
 
 from ase_ehtb.errors import EHTBError, ParameterError
 from ase_ehtb.io.files import FilePath, write_csv
+from ase_ehtb.structure.formula import formula_of
 
 FORMAT = 1
 
@@ -95,7 +96,7 @@ class Store:
     def _lines(self) -> Iterator[list[Any]]:
         for number, text in self._sql.execute(f"{_WITH_SOURCE} ORDER BY t.value"):
             if "fingerprint" in (keys := json.loads(text)):
-                keys["formula"] = self._ase.get(number, include_data=False).formula
+                keys["formula"] = formula_of(self._ase.get(number, include_data=False).toatoms())
                 yield [keys.get(name, "") for name in COLUMNS]
 
     @contextmanager

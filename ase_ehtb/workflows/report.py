@@ -1,0 +1,107 @@
+"""What a command's workflow returns, and the one writer that saves it."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from ase_ehtb.errors import warn
+from ase_ehtb.io.files import replacing_together, write_csv, write_json
+from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.structure.formula import formula_of
+from ase_ehtb.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+Lines = list[tuple[str, str]]
+
+# The names of all files that commands write. A released run left no list of its own.
+_RESULTS = re.compile(
+    r"((run_|fit_)?summary|(fat_|joined_)?bands|bandstructure|dos|levels|characters|walsh|fermi"
+    r"|nesting|susceptibility|masses|carriers|tc|spin|peierls|fit|basis|fragments"
+    r"|orbital(_\d.*)?|co(op|hp|bi)(_bonds|_summary)?|frontier_(levels|bands|bandstructure)"
+    r"|populations(_atom|_shell|_orbital|_bond|_orbital_pair)?"
+    r"|fragment_(orbitals|levels|couplings|dos|coop))\.(json|csv|png|pdf|svg|cube|bxsf|extxyz)"
+)
+
+
+@dataclass(eq=False)
+class Report:
+    """One command's results. Nothing is on disk until `save`."""
+
+    name: str | None  # of the summary's JSON file, less the suffix; None if there is no folder
+    summary: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # limits of the method, as against doubts
+    tables: list[str] = field(default_factory=list)  # blocks of text for the terminal
+    lines: Lines = field(default_factory=list)  # (heading, text), which follow them
+    figures: dict[str, "Figure"] = field(default_factory=dict)  # by name, less the suffix
+    files: dict[str, Callable[[Path], object]] = field(default_factory=dict)  # name → its writer
+
+    @classmethod
+    def about(cls, calc: Any, name: str) -> Self:
+        """Return a report that starts with the formula and the notes of a calculation."""
+        calculation = calculation_of(calc)
+        return cls(name, {"formula": formula_of(calculation.atoms)}, [])
+
+    def add_figure(self, name: str, width: float, height: float) -> "Figure":
+        """Return a new figure of this report, sized in inches."""
+        from ase_ehtb.plot.style import new_figure
+
+        self.figures[name] = new_figure(width, height)
+        return self.figures[name]
+
+    def add_csv(self, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """Add a table that is written as NAME.csv."""
+        self.files[f"{name}.csv"] = lambda path: write_csv(path, header, rows)
+
+    def record(self, warnings: Sequence[str]) -> dict[str, Any]:
+        """Return the summary with the keys that every command has."""
+        said = {"notes": self.notes, "warnings": list(warnings)}
+        return {"format": FORMAT, "version": __version__, **self.summary, **said}
+
+
+def save(
+    report: Report, directory: Path, formats: Iterable[str], warnings: Sequence[str]
+) -> dict[str, Any]:
+    """Write all files of a report or none, and return what its JSON file holds.
+
+    Figures are saved as PNG and in `formats`. `warnings` is read last, as writing can add to it.
+    """
+    from ase_ehtb.plot.style import save_figure
+
+    suffixes, last = dict.fromkeys(("png", *formats)), f"{report.name}.json"
+    drawn = {f"{name}.{s}": figure for name, figure in report.figures.items() for s in suffixes}
+    names = [*drawn, *report.files, last]
+    with replacing_together(directory, last) as stage:
+        for name, figure in drawn.items():
+            save_figure(figure, stage / name)
+        for name, write in report.files.items():
+            write(stage / name)
+        if last == "summary.json":
+            _keep_other_summary(report, directory / last, stage)
+        present = {*os.listdir(directory), *os.listdir(stage)}
+        earlier = sorted(filter(_RESULTS.fullmatch, present.difference(names)))
+        record = report.record(warnings) | {"files": names, "earlier_files": earlier}
+        write_json(stage / last, record, indent=1)
+    return record
+
+
+def _keep_other_summary(report: Report, path: Path, stage: Path) -> None:
+    """Both `run` and `fit` write summary.json; give the other's a name of its own."""
+    try:
+        old = json.loads(text := path.read_bytes())
+    except (OSError, ValueError):
+        return
+    for command, key in (("run", "band_energy"), ("fit", "references")):
+        if isinstance(old, dict) and key in old and key not in report.summary:
+            (stage / f"{command}_summary.json").write_bytes(text)
+            warn(
+                f"{path} was that of `ehtb {command}`, and is now {command}_summary.json. Give "
+                "each of the two commands its own folder with -o."
+            )

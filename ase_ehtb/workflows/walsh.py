@@ -1,0 +1,92 @@
+"""`ehtb walsh`: levels along a scan, or along the images in files."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.io import iread
+
+from ase_ehtb.analysis.scans.walsh import walsh
+from ase_ehtb.arguments import as_integer, as_number
+from ase_ehtb.errors import LimitError, ParameterError, StructureError
+from ase_ehtb.io.files import FilePath
+from ase_ehtb.io.structure import read_structure
+from ase_ehtb.plot.style import add_title
+from ase_ehtb.plot.walsh import plot_walsh
+from ase_ehtb.structure.scans import scan
+from ase_ehtb.workflows.report import Report
+from ase_ehtb.workflows.setup import Source
+
+_MAX_IMAGES = 1000
+
+
+def run_walsh(
+    source: Source,
+    more: Sequence[str],
+    distance: Sequence[float] | None,
+    angle: Sequence[float] | None,
+    dihedral: Sequence[float] | None,
+    steps: int,
+    k: Any,
+    spin: int,
+    tolerance: float,
+    emin: float | None,
+    emax: float | None,
+) -> Report:
+    """Report a Walsh diagram. A scan is given as its atoms, and then its first and last value."""
+    images = [*map(source.load, _read_images([source.file, *more], **source.reading))]
+    calc, given = images[0].calc, distance or angle or dihedral
+    if (given is None) == (len(images) == 1):
+        raise ParameterError(
+            f"Give several images, or one structure and a scan such as --angle 1 0 2 90 180; got "
+            f"{len(images)} and {'no scan' if given is None else 'a scan'}."
+        )
+    values, name = list(range(len(images))), "Image"
+    if given is not None:
+        kind = "distance" if distance else "angle" if angle else "dihedral"
+        *chain, start, stop = (as_number(f"--{kind}", x) for x in given)
+        indices: list = [int(x) if x.is_integer() else x for x in chain]
+        steps = as_integer("--steps", steps, minimum=2, maximum=_MAX_IMAGES)
+        values = np.linspace(start, stop, steps).tolist()
+        images = scan(images[0], indices, values)
+        name = f"{'–'.join(images[0].symbols[indices])} {kind} ({'Å' if distance else '°'})"
+    diagram = walsh(images, calc, values, k=k, spin=spin, tolerance=tolerance)
+    report, energies = Report.about(calc, "walsh"), diagram.band_energy
+    ax = report.add_figure("walsh", 5.0, 5.8).subplots()
+    add_title(plot_walsh(diagram, ax, xlabel=name, emin=emin, emax=emax), report.summary["formula"])
+    report.files["walsh.csv"] = diagram.write_csv
+    report.summary |= {"coordinate_name": name, "spin": spin, **vars(diagram)}
+    least = f"{energies.min():.3f} eV, at {name} = {values[energies.argmin()]:g}"
+    count = f"{len(images)}, with {diagram.energies.shape[1]} levels each"
+    report.lines = [("Images", count), ("Least band energy", least)]
+    return report
+
+
+def _read_images(paths: Sequence[FilePath], block: Any = None, **reading: Any) -> list[Atoms]:
+    """Return every structure in each file in turn, or from each the one that `block` names."""
+    images: list[Atoms] = []
+    for path in paths:
+        try:
+            images.append(read_structure(path, block=block, **reading))
+        except StructureError as error:
+            if block is not None or isinstance(error, LimitError) or (count := _count(path)) < 2:
+                raise
+            if len(images) + count > _MAX_IMAGES:
+                raise LimitError(f"There are over {_MAX_IMAGES} images. Keep fewer.") from None
+            images += [read_structure(path, block=index, **reading) for index in range(count)]
+    return images
+
+
+def _count(path: FilePath) -> int:
+    """Return how many structures ASE finds in a file, up to just past the limit."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            frames = iread(Path(path).resolve(), ":", parallel=False, do_not_split_by_at_sign=True)
+            return sum(1 for _ in itertools.islice(frames, _MAX_IMAGES + 1))
+    except Exception:  # ASE's readers fail with every kind; the first error says more
+        return 0
