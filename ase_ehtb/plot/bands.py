@@ -15,6 +15,7 @@ from ase_ehtb.plot.style import (
     RELATIVE_ENERGY,
     SPIN_COLOURS,
     axes,
+    energy_limits,
     expect,
     point_text,
 )
@@ -120,11 +121,7 @@ def energy_window(
         if top > min(low - _SEMICORE_GAP, vbm - 10):
             low = min(low, bottom)
     high = max(tops[0], 0) if tops[0] < _ALL_BANDS else min(max(cbm + 5, 6), tops[0])
-    margin = 0.04 * (high - low) or 1.0
-    low, high = low - margin if emin is None else emin, high + margin if emax is None else emax
-    if not -math.inf < low < high < math.inf:
-        raise ParameterError(f"emin ({low:g} eV from E_F) must lie below emax ({high:g} eV).")
-    return float(low), float(high)
+    return energy_limits((low, high), emin, emax, 0.04)
 
 
 def _mark_gap(ax: Axes, bands: "BandStructureSymmLine", edges: "BandEdges") -> None:

@@ -8,7 +8,16 @@ from matplotlib.axes import Axes
 
 from ase_ehtb.analysis.bonding.convert import count_of, elements_of, kind_of
 from ase_ehtb.errors import ParameterError, suggest
-from ase_ehtb.plot.style import COLOURS, GUIDE, INK, RELATIVE_ENERGY, axes, colours, literal
+from ase_ehtb.plot.style import (
+    COLOURS,
+    GUIDE,
+    INK,
+    RELATIVE_ENERGY,
+    axes,
+    colours,
+    energy_limits,
+    literal,
+)
 
 if TYPE_CHECKING:
     from pymatgen.electronic_structure.cohp import Cohp, CompleteCohp
@@ -70,16 +79,6 @@ def plot_coop(
     # The lowest states are bonding, so this corner is free.
     ax.legend(loc="lower left", fontsize="x-small", handlelength=1.0, handletextpad=0.5)
     return ax
-
-
-def energy_limits(
-    energies: np.ndarray, emin: float | None, emax: float | None
-) -> tuple[float, float]:
-    """Return the user's limits, or else the ends of the curves."""
-    low, high = energies[0] if emin is None else emin, energies[-1] if emax is None else emax
-    if not -np.inf < low < high < np.inf:
-        raise ParameterError(f"emin ({low:g} eV from E_F) must lie below emax ({high:g} eV).")
-    return float(low), float(high)
 
 
 def curve_reach(heights: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgba
 from ase_ehtb.analysis.fragments.result import FragmentOrbitals
 from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.plot.coop import curve_reach, energy_limits
+from ase_ehtb.plot.coop import curve_reach
 from ase_ehtb.plot.style import (
     FILL,
     GUIDE,
@@ -19,6 +19,8 @@ from ase_ehtb.plot.style import (
     RELATIVE_ENERGY,
     axes,
     colours,
+    energy_limits,
+    expect,
     formula_text,
     literal,
 )
@@ -46,16 +48,11 @@ def plot_fragments(
     A line joins a level to each fragment orbital that makes up at least `threshold` of it,
     and is heavier for a larger share. `emin` and `emax` are absolute, in eV.
     """
-    if not isinstance(result, FragmentOrbitals):
-        raise ParameterError(
-            f"Expected the result of fragment_orbitals, not {type(result).__name__}."
-        )
+    expect(result, FragmentOrbitals, "fragment_orbitals")
     threshold, count = as_number("threshold", threshold, above=0), len(result.fragments)
-    window = energy_limits(_window(result), emin, emax)
-    ax, palette = (
-        axes(ax, figsize=(min(3.5 + 1.5 * count, 16), 5.5)),
-        colours(map(str, range(count))),
-    )
+    window = energy_limits(_window(result), emin, emax, 0.05, "eV")
+    ax = axes(ax, figsize=(min(3.5 + 1.5 * count, 16), 5.5))
+    palette = colours(map(str, range(count)))
     half = (count + 1) // 2
     places = [number - half + (number >= half) for number in range(count)]
     mark = "↑↓"[result.spin] if result.spins == 2 else "↑↓"
@@ -91,7 +88,7 @@ def _by_multiplet(energies: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return summed
 
 
-def _window(result: FragmentOrbitals) -> np.ndarray:
+def _window(result: FragmentOrbitals) -> tuple[float, float]:
     """Return limits that hold the frontier levels, and the fragments' own."""
     levels, filled = result.levels, int((result.level_occupations > 0.01).sum())
     homo, lumo = levels[max(filled - 1, 0)], levels[min(filled, len(levels) - 1)]
@@ -103,8 +100,7 @@ def _window(result: FragmentOrbitals) -> np.ndarray:
     small = np.array(min((result.indices(n) for n in range(len(result.fragments))), key=len), int)
     shown = small[(result.energies[small] >= low) & (result.energies[small] <= high)]
     low = levels[(result.composition[shown] >= _MAIN_SHARE).any(axis=0)].min(initial=low)
-    margin = 0.05 * (high - low) or 1.0
-    return np.array([low - margin, high + margin])
+    return low, high
 
 
 def _rows(levels: np.ndarray, shown: list[int], height: float) -> list[list[int]]:
@@ -157,15 +153,8 @@ def _draw_column(
         if centre:
             numbers = "–".join(dict.fromkeys(map(str, (row[0], row[-1]))))
             x, side = ends[row[0], int(centre > 0)], "left" if centre > 0 else "right"
-            ax.text(
-                x,
-                levels[row].mean(),
-                f" {numbers} ",
-                ha=side,
-                va="center",
-                size="x-small",
-                color=colour,
-            )
+            y = levels[row].mean()
+            ax.text(x, y, f" {numbers} ", ha=side, va="center", size="x-small", color=colour)
     return ends
 
 

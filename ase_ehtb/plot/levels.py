@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes
+from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, energy_limits
 from ase_ehtb.solve.calculation import calculation_of
 
 _MOST_WITH_ARROWS = 60
@@ -26,10 +26,7 @@ def plot_levels(
     homo = energies[electrons > 0.01].max(initial=energies.min())
     lumo = energies[energies > homo + 1e-4].min(initial=energies.max())
     bottom, top = energies.min(), energies[energies <= max(homo + 10, lumo + 5)].max()
-    margin = 0.06 * (top - bottom) or 1.0
-    low, high = bottom - margin if emin is None else emin, top + margin if emax is None else emax
-    if not low < high:
-        raise ParameterError(f"emin ({low:g} eV) must lie below emax ({high:g} eV).")
+    low, high = energy_limits((bottom, top), emin, emax, 0.06, "eV")
     for spin, (levels, counts) in enumerate(zip(energies, electrons)):
         shown = (levels >= low) & (levels <= high)
         marks = "↑↓"[spin] if len(energies) == 2 else None
@@ -63,11 +60,8 @@ def _draw_column(
     width = 0.9 / max([3, *map(len, rows)])
     for row in rows:
         for place, index in enumerate(row):
-            x, level, count = (
-                centre + width * (place - (len(row) - 1) / 2),
-                levels[index],
-                counts[index],
-            )
+            x = centre + width * (place - (len(row) - 1) / 2)
+            level, count = levels[index], counts[index]
             colour = COLOURS[0] if count > 0.01 else COLOURS[1]
             ax.plot([x - 0.42 * width, x + 0.42 * width], [level] * 2, color=colour, lw=1.6)
             if arrows and count > 0.01:

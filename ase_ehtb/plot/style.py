@@ -1,9 +1,11 @@
 """What all figures share: axes, colours, safe text and saving."""
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -34,6 +36,24 @@ def expect(value: Any, kind: type | tuple[type, ...], source: str) -> None:
     """Raise `ParameterError` unless `value` is the `kind` of result that `source` returns."""
     if not isinstance(value, kind):
         raise ParameterError(f"Expected the result of {source}, not {type(value).__name__}.")
+
+
+def energy_limits(
+    usual: Sequence[float] | np.ndarray,
+    emin: float | None,
+    emax: float | None,
+    margin: float = 0.0,
+    unit: str = "eV from E_F",
+) -> tuple[float, float]:
+    """Return the user's limits, or else the ends of `usual`, widened by the share `margin`."""
+    room = (margin * (usual[-1] - usual[0]) or 1.0) if margin else 0.0
+    low, high = (
+        usual[0] - room if emin is None else emin,
+        usual[-1] + room if emax is None else emax,
+    )
+    if not -math.inf < low < high < math.inf:
+        raise ParameterError(f"emin ({low:g} {unit}) must lie below emax ({high:g} eV).")
+    return float(low), float(high)
 
 
 def new_figure(width: float = 5.0, height: float = 4.0) -> Figure:

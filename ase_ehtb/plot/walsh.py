@@ -6,9 +6,8 @@ from matplotlib.lines import Line2D
 from scipy.optimize import isotonic_regression
 
 from ase_ehtb.analysis.scans.walsh import WalshDiagram
-from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.characters import label_text
-from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, expect, literal
+from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, energy_limits, expect, literal
 
 _LINE_HEIGHT = 0.036  # of the window
 _MOST_LABELS = 26
@@ -68,11 +67,7 @@ def _window(diagram: WalshDiagram, emin: float | None, emax: float | None) -> tu
     lumos = np.where(filled, np.inf, energies).min(axis=1)
     top = lumos[np.isfinite(lumos)].max(initial=energies[filled].max(initial=energies.min()))
     bottom, top = energies.min(), energies[energies <= top + 4].max()
-    margin = 0.05 * (top - bottom) or 1.0
-    low, high = bottom - margin if emin is None else emin, top + margin if emax is None else emax
-    if not -np.inf < low < high < np.inf:
-        raise ParameterError(f"emin ({low:g} eV) must lie below emax ({high:g} eV).")
-    return low, high
+    return energy_limits((bottom, top), emin, emax, 0.05, "eV")
 
 
 def _label_end(

@@ -10,7 +10,7 @@ from ase_ehtb.errors import ParameterError
 from ase_ehtb.io.files import finite
 from ase_ehtb.plot.bands import plot_bands
 from ase_ehtb.plot.frontier import plot_frontier_levels
-from ase_ehtb.plot.style import add_title
+from ase_ehtb.plot.style import add_title, energy_limits
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.workflows import cluster, export
 from ase_ehtb.workflows.report import Report
@@ -41,8 +41,8 @@ def run_frontier(
             curves = frontier_bands(calc, **chosen)
             fermi_level, energies = curves.efermi, np.vstack(list(curves.bands.values()))
             low, high = min(energies.min() - fermi_level, 0), max(energies.max() - fermi_level, 0)
-            margin = 0.04 * (high - low) or 1.0
-            plot_bands(curves, ax, emin=low - margin, emax=high + margin)
+            low, high = energy_limits((low, high), None, None, 0.04)
+            plot_bands(curves, ax, emin=low, emax=high)
             report.files = {
                 "frontier_bandstructure.json": partial(export.write_bands_json, bands=curves),
                 "frontier_bands.csv": partial(export.write_bands_csv, bands=curves),
