@@ -1,45 +1,37 @@
-"""Read which k-point and which level a user means, and say how full the levels there are."""
+"""Read which k-point and which level a user means."""
 
 import re
 from typing import Any
 
 import numpy as np
-import spglib
 from ase import Atoms
-from scipy.special import expit
 
 from ase_ehtb.arguments import as_integer, as_kpoint
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.kspace.paths import standard_path, user_path
 from ase_ehtb.solve.calculation import Calculation
-from ase_ehtb.structure.spacegroup import call_spglib, spglib_cell
+from ase_ehtb.structure.spacegroup import cell_operations, spglib_cell
 
 _GAMMA = ("G", "Γ", "GAMMA", "Gamma", "gamma", r"\Gamma")
 
 
-def read_k(calculation: Calculation, k: Any) -> np.ndarray:
+def read_k(calculation: Calculation, k: Any, *, strict: bool = False) -> np.ndarray:
     """Return a fractional point of the cell as given, from coordinates, a label or `None` (Γ).
 
-    This is for uses that rest on the point's symmetry, so 0.333 means a third.
+    A third or a sixth that is cut to three decimals or more, as in 0.333, means that fraction.
+    A part along an axis that does not repeat gives a warning, or if `strict` an error.
     """
-    if k is None or isinstance(k, str):
-        return read_point(calculation, k)
-    point = as_kpoint("k", k)
-    if point[~calculation.atoms.pbc].any():
-        raise ParameterError(_off_axis(calculation.atoms, k))
-    sixths = np.rint(6 * point)
-    return np.where((sixths % 3 != 0) & (np.abs(point - sixths / 6) < 4e-4), sixths / 6, point)
-
-
-def read_point(calculation: Calculation, k: Any) -> np.ndarray:
-    """Return a point as `read_k` does, but with coordinates taken exactly as they are given."""
     atoms = calculation.atoms
     if isinstance(k, str):
         return labelled_point(k, atoms, calculation.types, calculation.settings.symprec)
     point = np.zeros(3) if k is None else as_kpoint("k", k)
     if np.abs(point[~atoms.pbc]).max(initial=0) > 1e-9:
+        if strict:
+            raise ParameterError(_off_axis(atoms, k))
         warn(f"{_off_axis(atoms, k)} That part of k changes nothing.")
-    return point
+    exact, scales = np.rint(6 * point) / 6, 10.0 ** np.arange(3, 13)[:, None]
+    typed = np.vstack([cut(exact * scales) / scales for cut in (np.rint, np.trunc)])
+    return np.where((np.abs(typed - point) < 1e-14).any(axis=0), exact, point)
 
 
 def labelled_point(
@@ -74,22 +66,11 @@ def _symmetrised(
     k: np.ndarray, atoms: Atoms, types: np.ndarray | None, symprec: float
 ) -> np.ndarray:
     """Return the special point itself, which a cell with rounded vectors puts slightly off."""
-    cell = spglib_cell(atoms, types) if len(atoms) else None
-    found = cell and call_spglib(spglib.get_symmetry, cell, symprec=symprec)
-    if not found:
-        return k.copy()
-    moves = np.vstack([k @ found["rotations"], -k @ found["rotations"]]) - k
+    rotations = cell_operations(spglib_cell(atoms, types), atoms.pbc, symprec)[0]
+    images = k @ np.unique(rotations, axis=0)
+    moves = np.vstack([images, -images]) - k
     moves -= np.rint(moves)
     return (k + moves[np.abs(moves).max(axis=1) < 5e-3].mean(axis=0)).round(14) + 0.0
-
-
-def electrons_in(calculation: Calculation, energies: np.ndarray, spin: int) -> np.ndarray:
-    """Return the electrons in the levels at one k-point: up to 2, or 1 for each of two spins."""
-    states = calculation.states
-    if not calculation.atoms.pbc.any():
-        return states.degeneracy * states.occupations[spin, 0]
-    depth = calculation.fermi_levels[spin] - energies
-    return states.degeneracy * expit(depth / max(calculation.settings.smearing, 1e-6))
 
 
 def read_level(level: Any, electrons: np.ndarray) -> int:

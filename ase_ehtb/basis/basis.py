@@ -1,14 +1,16 @@
 """`Basis`: a set of extended-Hückel parameters."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ase_ehtb.arguments import as_flag, as_number
 from ase_ehtb.basis import shipped, table
-from ase_ehtb.basis.shells import LETTERS, Element
+from ase_ehtb.basis.caveats import Caveats, caveats_of
+from ase_ehtb.basis.free_atoms import is_occupied
+from ase_ehtb.basis.shells import LETTERS, Element, Shell
 from ase_ehtb.errors import ParameterError, suggest
 from ase_ehtb.io.files import FilePath, replacing
 from ase_ehtb.io.text import read_text
@@ -52,6 +54,14 @@ class Basis:
                 "another basis, or add the element with a CSV file or Basis.replace."
             )
         return self.elements[symbol]
+
+    def correlated_shell(self, symbol: str) -> Shell:
+        """Return the shell on which I and U act: of those the free atom occupies, the highest l."""
+        return max(self[symbol].shells, key=lambda s: (is_occupied(symbol, s.n, s.l), s.l))
+
+    def caveats(self, symbols: Iterable[str], periodic: bool = True) -> Caveats:
+        """Return what the results for a structure of these elements should not be trusted with."""
+        return caveats_of(self.name, {symbol: self[symbol] for symbol in symbols}, periodic)
 
     @classmethod
     def load(cls, source: "FilePath | Basis | Mapping[str, Any]" = "classic") -> "Basis":

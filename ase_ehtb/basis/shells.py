@@ -114,11 +114,11 @@ class Element:
             )
 
     @property
+    def follows_neighbours(self) -> bool:
+        """Whether any level depends on the atom's neighbours."""
+        return any(shell.follows_neighbours for shell in self.shells)
+
+    @property
     def size(self) -> int:
         """The number of orbitals."""
         return sum(2 * shell.l + 1 for shell in self.shells)
-
-    @property
-    def ls(self) -> list[int]:
-        """The angular momentum of each orbital."""
-        return [shell.l for shell in self.shells for _ in range(2 * shell.l + 1)]

@@ -6,33 +6,28 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, Parameters, PropertyNotImplementedError
 
-from ase_ehtb.calculators.keywords import SHARED, Keyword, storable
+from ase_ehtb.calculators.keywords import SHARED, Keyword, is_same, shorten, storable
 from ase_ehtb.errors import EHTBError, ParameterError, suggest
 from ase_ehtb.io.occupancy import check_full_occupancy
+from ase_ehtb.model.builder import Builder
 from ase_ehtb.solve.calculation import Calculation
-from ase_ehtb.solve.settings import Builder, Settings
+from ase_ehtb.solve.settings import Settings
 from ase_ehtb.structure.checks import check_structure
+from ase_ehtb.structure.sites import site_properties
 
 if TYPE_CHECKING:
     from ase.dft.kpoints import BandPath
 
 
-def _magmoms(calculation: Calculation) -> np.ndarray:
-    if not calculation.settings.polarised:
-        return np.zeros(len(calculation.atoms))
-    return calculation.populations[0] - calculation.populations[1]
-
-
 _PROPERTIES: dict[str, Callable[[Calculation], Any]] = {
     "energy": lambda c: c.energy,
-    "free_energy": lambda c: c.energy - c.states.entropy_term,
+    "free_energy": lambda c: c.free_energy,
     "charges": lambda c: c.charges,
-    "magmom": lambda c: float(_magmoms(c).sum()),
-    "magmoms": _magmoms,
+    "magmom": lambda c: float(c.magmoms.sum()),
+    "magmoms": lambda c: c.magmoms,
 }
 
 
@@ -47,9 +42,9 @@ class _Snapshot:
 
 
 def _key(atoms: Atoms) -> tuple[bytes, ...]:
-    arrays = (atoms.arrays.get(name) for name in ("initial_charges", "initial_magmoms"))
-    watched = (atoms.numbers, atoms.positions, atoms.cell.array, atoms.pbc, *arrays)
-    return tuple(b"" if array is None else array.tobytes() for array in watched)
+    watched = (atoms.positions, atoms.cell.array, atoms.pbc, atoms.get_initial_charges())
+    stated = bytes([atoms.has("initial_magmoms")])  # zeros are a start of their own
+    return (stated, *(array.tobytes() for array in (*site_properties(atoms), *watched)))
 
 
 class LazyCalculator(Calculator):
@@ -74,6 +69,7 @@ class LazyCalculator(Calculator):
         self._live: Atoms | None = None
         self._snapshot: _Snapshot | None = None
         self._bandpath: BandPath | None = None
+        self._bandpath_of: Atoms | None = None  # the structure that it was first used for
         self._checked: dict[str, Any] = {}
         super().__init__(label=label, directory=directory, **keywords)
         if atoms is not None:
@@ -94,23 +90,32 @@ class LazyCalculator(Calculator):
 
     def set(self, **keywords: Any) -> dict[str, Any]:
         """Change keywords, and return those that differ. After an error, none has changed."""
-        bandpath = keywords.pop("bandpath", self._bandpath if "kpts" not in keywords else None)
+        sets_path, bandpath = {"bandpath", "kpts"} & keywords.keys(), keywords.pop("bandpath", None)
         for name in keywords:
             if name not in self.keywords:
                 raise ParameterError(
                     f"{type(self).__name__} has no keyword {name!r}. {suggest(name, self.keywords)}"
                 )
         given = {n: v if n == "executor" else copy.deepcopy(v) for n, v in keywords.items()}
-        if given or not self._checked:
-            pending = given if self._checked else self.parameters | given
-            values = self._checked | {n: self.keywords[n].read(n, v) for n, v in pending.items()}
+        pending = given if self._checked else self.parameters | given
+        values = self._checked | {n: self.keywords[n].read(n, v) for n, v in pending.items()}
+        changed = {n: v for n, v in given.items() if not is_same(v, self.parameters[n])}
+        # A file can change under its name, and (1, 1, 1) is a mesh but (1.0, 1.0, 1.0) a point.
+        reread = (not is_same(values[n], self._checked[n]) for n in given if n in ("basis", "kpts"))
+        if not self._checked or changed or any(reread):
             self._recipe = self._make_builder(values), self._make_settings(values)
             self._checked = values
             self.reset()
-        changed = {n: v for n, v in given.items() if storable(v) != storable(self.parameters[n])}
         self.parameters.update(given)
-        self._bandpath = bandpath
+        if sets_path:
+            self._bandpath, self._bandpath_of = bandpath, None
         return changed
+
+    def __repr__(self) -> str:
+        chosen = (
+            (n, v) for n, v in self.parameters.items() if not is_same(v, self.keywords[n].default)
+        )
+        return f"{type(self).__name__}({', '.join(f'{n}={shorten(v)}' for n, v in chosen)})"
 
     def todict(self, skip_default: bool = True) -> dict[str, Any]:
         """Return the keywords as plain data, for ase.db and Trajectory."""

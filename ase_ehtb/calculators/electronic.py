@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from ase import Atoms
 from ase.dft.kpoints import BandPath
-from scipy.special import expit
 
 from ase_ehtb.analysis.bands.structure import BandRoute, ase_bands, line_bands, mesh_bands
 from ase_ehtb.analysis.dos.density import complete_dos, dos_at_fermi
@@ -16,6 +16,7 @@ from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.mesh import KSet
 from ase_ehtb.limits import MAX_KPOINTS
 from ase_ehtb.model.base import Model
+from ase_ehtb.solve.calculation import Calculation, kept
 from ase_ehtb.solve.edges import BandEdges
 from ase_ehtb.solve.states import States
 
@@ -23,6 +24,20 @@ if TYPE_CHECKING:
     from ase.spectrum.band_structure import BandStructure as ASEBandStructure
     from pymatgen.electronic_structure.bandstructure import BandStructure
     from pymatgen.electronic_structure.dos import CompleteDos
+
+
+def _is_like(a: Atoms, b: Atoms) -> bool:
+    """Tell whether two structures differ by no more than moved atoms and a strain of about 10%."""
+    same = np.array_equal(a.numbers, b.numbers) and np.array_equal(a.pbc, b.pbc)
+    return same and np.allclose(a.cell.cellpar(), b.cell.cellpar(), rtol=0.1)
+
+
+@kept
+def _path_states(calculation: Calculation) -> States:
+    assert isinstance(calculation.request, BandPath)
+    states = calculation.solve_on(KSet.from_points(calculation.request.kpts, calculation.symmetry))
+    held = [calculation.electrons_in(own, spin) for spin, own in enumerate(states.energies)]
+    return replace(states, occupations=np.array(held) / states.degeneracy)
 
 
 class ElectronicCalculator(LazyCalculator):
@@ -107,23 +122,18 @@ class ElectronicCalculator(LazyCalculator):
 
     def band_structure(self) -> "ASEBandStructure":
         """Return ASE's band structure, along the path in `kpts` or else the standard one."""
-        return ase_bands(self._calculation_for(), self._bandpath)
+        calculation = self._calculation_for()
+        if self._bandpath_of is None:
+            self._bandpath_of = calculation.atoms
+        own = _is_like(self._bandpath_of, calculation.atoms)
+        return ase_bands(calculation, self._bandpath if own else None)
 
     def _listed(self) -> States:
         """Return the states that ASE's getters show: on a path, if `kpts` is one."""
         calculation = self._calculation_for()
         if not isinstance(calculation.request, BandPath):
             return calculation.states
-        if "path" not in calculation.memo:
-            points = calculation.request.kpts
-            symmetry = calculation.symmetry.select(slice(1))
-            states = calculation.solve_on(
-                KSet(points, np.ones(len(points)) / len(points), symmetry)
-            )
-            depth = np.array(calculation.fermi_levels)[:, None, None] - states.energies
-            occupations = expit(depth / max(calculation.settings.smearing, 1e-9))
-            calculation.memo["path"] = replace(states, occupations=occupations)
-        return calculation.memo["path"]
+        return _path_states(calculation)
 
     def _pick(self, values: np.ndarray, kpt: int, spin: int) -> np.ndarray:
         spins, points, _ = values.shape

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, cast
 
 from ase import Atoms
 
-from ase_ehtb.analysis.level_choice import read_point
+from ase_ehtb.analysis.level_choice import read_k
 from ase_ehtb.analysis.orbitals.waves import (
     PlaneWaveState,
     StateDensity,
@@ -68,12 +68,12 @@ class NearlyFreeElectron(ElectronicCalculator):
 
     def get_plane_waves(self, band: int, k: Any) -> PlaneWaveState:
         """Return the `.g` and `.coefficients` of a band (from 0) at fractions of k, or a label."""
-        point = read_point(calculation_of(self), k)
+        point = read_k(calculation_of(self), k)
         return plane_wave_state(cast(PlaneWaveModel, self.model), band, point)
 
     def get_state_density(
         self, band: int, k: Any, size: int | Sequence[int] | None = None
     ) -> StateDensity:
         """Return |ψ|² of that state as `.values`, on `size` points along each periodic axis."""
-        point = read_point(calculation_of(self), k)
+        point = read_k(calculation_of(self), k)
         return state_density(cast(PlaneWaveModel, self.model), band, point, size)

@@ -10,8 +10,8 @@ from ase_ehtb.calculators.electronic import ElectronicCalculator
 from ase_ehtb.calculators.keywords import SHARED, Keyword
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.model.pi_parameters import PiParameters, read_heteroatoms
-from ase_ehtb.model.pi_system import BOND_SCALE
 from ase_ehtb.model.simple_huckel import SimpleHuckel
+from ase_ehtb.structure.neighbors import BOND_SCALE
 
 
 def _as_beta(name: str, value: Any) -> float | Callable[[float], float]:

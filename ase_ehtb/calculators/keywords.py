@@ -12,6 +12,7 @@ from ase.data import atomic_numbers
 from ase_ehtb.arguments import as_flag, as_number
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.request import normalise_kpts
+from ase_ehtb.model.entries import is_list
 from ase_ehtb.solve.settings import Settings
 
 REQUIRED = ...  # the default of a keyword that must be given
@@ -60,6 +61,25 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "executor": _as_executor,
 }
 SHARED = {name: Keyword(getattr(Settings, name), check) for name, check in _CHECKS.items()}
+
+
+def is_same(a: Any, b: Any) -> bool:
+    """Tell whether two values of a keyword are equal; a function equals only itself."""
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        return a.keys() == b.keys() and all(is_same(a[key], b[key]) for key in a)
+    if is_list(a) and is_list(b):
+        return len(a) == len(b) and all(map(is_same, a, b))
+    if hasattr(a, "todict") and type(a) is type(b):
+        return a is b or is_same(a.todict(), b.todict())
+    if is_list(a) or is_list(b):
+        return False
+    return bool(a == b)
+
+
+def shorten(value: Any) -> str:
+    """Return a value's `repr` on one line, cut if it is long."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 100 else text[:97] + "..."
 
 
 def storable(value: Any) -> Any:

@@ -86,11 +86,23 @@ class KSet:
     mapping: np.ndarray | None = None  # (mesh point,) the point that stands for each
 
     @classmethod
+    def from_points(cls, points: np.ndarray, symmetry: Symmetry) -> "KSet":
+        """Return points of equal weight, none of which stands for another."""
+        return cls(points, np.full(len(points), 1 / len(points)), symmetry.select(slice(1)))
+
+    @classmethod
     def from_mesh(cls, mesh: Mesh, symmetry: Symmetry) -> "KSet":
         """Return the irreducible points of a mesh."""
         symmetry = mesh.keeping(symmetry)
         first, mapping = mesh.stars(symmetry)
         return cls(mesh.points_at(first), np.bincount(mapping) / len(mesh), symmetry, mesh, mapping)
+
+
+def point_keys(kpts: np.ndarray, time_reversal: bool) -> list[bytes]:
+    """Return keys that are equal for points a lattice vector apart, and if asked for k and −k."""
+    steps = np.rint(kpts * 2.0**40).astype(np.int64)
+    forms = [sign * steps % 2**40 for sign in (1, -1)[: 1 + time_reversal]]
+    return [min(row.tobytes() for row in rows) for rows in zip(*forms)]
 
 
 def mesh_for_length(atoms: Atoms, length: float, symmetry: Symmetry) -> Mesh:

@@ -6,6 +6,7 @@ of a mesh cell breaks the point group, so all its rotated copies are averaged.
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from ase.geometry import minkowski_reduce
@@ -16,7 +17,7 @@ from ase_ehtb.kspace.symmetry import Symmetry
 
 _FLAT = 1e-6  # of an interval; a simplex this flat lies on one side of every edge
 
-Piece = tuple[np.ndarray, list[np.ndarray | None]]  # origin; coefficients, highest power first
+Piece = tuple[np.ndarray, list[Any]]  # origin; coefficients, highest power first
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,13 +116,27 @@ def corner_shares(
         for power, coefficient in enumerate(coefficients):
             if power:
                 values *= x
-            if coefficient is not None:
+            if np.ndim(coefficient) or coefficient:
                 values += np.repeat(coefficient * weights[cut], lengths)
         partial += np.bincount(places, values, len(columns))
     # `partial` is zero at each state's last edge, so no difference spans two states.
     data = np.diff(partial, prepend=0.0) + np.bincount(base + edges[-1], weights, len(columns))
     data[columns == shape[1]] = 0
     return sparse.csr_array((data.clip(0), columns.clip(max=shape[1] - 1), pointers), shape)
+
+
+def negative_share(corners: list[np.ndarray]) -> np.ndarray:
+    """Return the part of each simplex where a linear function is negative, from its corners."""
+    e = _sorted([corner.ravel() for corner in corners])
+    share = (e[-1] < 0).astype(float)
+    for piece, (low, high) in enumerate(itertools.pairwise(e)):
+        cut = np.flatnonzero((low < 0) & (high >= 0))
+        origin, coefficients = _piece([x[cut] for x in e], None, piece)
+        values = coefficients[0]
+        for coefficient in coefficients[1:]:
+            values = coefficient - values * origin
+        share[cut] = values
+    return share.reshape(corners[0].shape)
 
 
 def _sorted(rows: list[np.ndarray]) -> list[np.ndarray]:
@@ -135,31 +150,33 @@ def _sorted(rows: list[np.ndarray]) -> list[np.ndarray]:
     return rows
 
 
-def _piece(e: list[np.ndarray], own: np.ndarray, piece: int) -> Piece:
+def _piece(e: list[np.ndarray], own: np.ndarray | None, piece: int) -> Piece:
     """Return the share of the corner at `own` below an energy between e[piece] and the next.
 
+    With no corner, return the share of the whole simplex.
     Corners of equal energy have equal shares, so it does not matter which of them is chosen.
     """
     if piece == 0:
         return _tip(e, own)
     if piece == len(e) - 2:
-        origin, (top, second, *rest) = _tip(e[::-1], own)
-        assert top is not None and second is not None
-        return origin, [-top, -second, *rest[:-1], np.ones(len(own))]
+        origin, rest = _tip(e[::-1], own)
+        return origin, [*(-coefficient for coefficient in rest[:-1]), 1.0]
     return _waist(e, own)
 
 
-def _tip(e: list[np.ndarray], own: np.ndarray) -> Piece:
+def _tip(e: list[np.ndarray], own: np.ndarray | None) -> Piece:
     """The part cut off at the corner e[0] is a small simplex, of volume Π x/(e_j − e_0)."""
     rises = [x - e[0] for x in e[1:]]
     rises = [np.copysign(np.maximum(np.abs(rise), 1e-12), rises[-1]) for rise in rises]
     volume = 1 / np.prod(rises, axis=0)
+    if own is None:
+        return e[0], [volume, *[0.0] * (len(e) - 1)]
     at_tip = own == e[0]
     slope = np.where(at_tip, -sum(1 / rise for rise in rises), 1 / (own - e[0] + at_tip))
-    return e[0], [volume * slope, volume * len(e) * at_tip, *[None] * (len(e) - 1)]
+    return e[0], [volume * slope, volume * len(e) * at_tip, *[0.0] * (len(e) - 1)]
 
 
-def _waist(e: list[np.ndarray], own: np.ndarray) -> Piece:
+def _waist(e: list[np.ndarray], own: np.ndarray | None) -> Piece:
     """Between its middle corners a tetrahedron's lower part is three smaller ones.
 
     Blöchl, Jepsen and Andersen's formulae, as a polynomial in x = energy − e[1].
@@ -168,6 +185,14 @@ def _waist(e: list[np.ndarray], own: np.ndarray) -> Piece:
     b = np.maximum(b, 1e-12)
     c = np.maximum(c, b)
     ab, ac = 1 / (a + b), 1 / (a + c)
+    k1, k2, k3 = ab * ac, ab * ac / b, ac / (b * c)
+    volumes: list[tuple[Any, ...]] = [  # coefficients from x³ down
+        (0.0, k1, 2 * a * k1, a * a * k1),
+        (-k2, (b - a) * k2, a * b * k2, 0.0),
+        (-k3, c * k3, 0.0, 0.0),
+    ]
+    if own is None:
+        return e[1], [sum(column) for column in zip(*volumes)]
     f0 = (own == e[0]) * 1.0
     f1 = (own == e[1]) * (1 - f0)
     f2 = (own == e[2]) * (1 - f0 - f1)
@@ -175,14 +200,11 @@ def _waist(e: list[np.ndarray], own: np.ndarray) -> Piece:
     # The corner's coordinate, value + slope·x, where the energy cuts the edges 02, 03, 12, 13.
     s02, s03, s12, s13 = (f2 - f0) * ab, (f3 - f0) * ac, (f2 - f1) / b, (f3 - f1) / c
     v02, v03 = f0 + a * s02, f0 + a * s03
-    k1, k2, k3 = ab * ac, ab * ac / b, ac / (b * c)
-    parts = [  # volume's coefficients from x³ down; the sum of the coordinate over four corners
-        ((0.0, k1, 2 * a * k1, a * a * k1), s02 + s03, f0 + f1 + v02 + v03),
-        ((-k2, (b - a) * k2, a * b * k2, 0.0), s02 + s03 + s12, 2 * f1 + v02 + v03),
-        ((-k3, c * k3, 0.0, 0.0), s03 + s12 + s13, 3 * f1 + v03),
-    ]
+    # The sum of that coordinate over the four corners of each part.
+    slopes = s02 + s03, s02 + s03 + s12, s03 + s12 + s13
+    values = f0 + f1 + v02 + v03, 2 * f1 + v02 + v03, 3 * f1 + v03
     total = [np.zeros(len(own)) for _ in range(5)]
-    for volume, slope, value in parts:
+    for volume, slope, value in zip(volumes, slopes, values):
         for power, coefficient in enumerate(volume):
             if isinstance(coefficient, np.ndarray):
                 total[power] += coefficient * slope

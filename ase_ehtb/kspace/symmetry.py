@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import spglib
 from ase import Atoms
 from scipy.spatial import cKDTree
 
-from ase_ehtb.structure.spacegroup import EXACT, call_spglib, spglib_cell
+from ase_ehtb.structure.spacegroup import EXACT, cell_operations, spglib_cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +61,8 @@ def find_symmetry(atoms: Atoms, types: np.ndarray | None, time_reversal: bool) -
     """Return the operations that hold to 1e-5 Å; with no `types`, the identity alone."""
     cell = spglib_cell(atoms, types)
     rotations, translations = np.eye(3, dtype=int)[None], np.zeros((1, 3))
-    found = None
     if types is not None and atoms.pbc.any():
-        found = call_spglib(spglib.get_symmetry, cell, symprec=EXACT)
-    if found is not None:
-        rotations = np.concatenate([rotations, found["rotations"]])
-        translations = np.concatenate([translations, found["translations"]])
-        mixing = atoms.pbc[:, None] != atoms.pbc
+        rotations, translations = cell_operations(cell, atoms.pbc, EXACT)
         first = np.sort(np.unique(rotations.reshape(-1, 9), axis=0, return_index=True)[1])
-        first = first[~rotations[first][:, mixing].any(axis=1)]
         rotations, translations = rotations[first], translations[first]
     return Symmetry(cell[0], cell[1], rotations, translations, time_reversal)

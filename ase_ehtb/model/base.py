@@ -14,6 +14,7 @@ from ase import Atoms
 from ase_ehtb import progress
 from ase_ehtb.arguments import as_integer, as_kpoint, as_kpoints, as_number
 from ase_ehtb.errors import EHTBError
+from ase_ehtb.kspace.mesh import Mesh, default_length, mesh_for_length
 from ase_ehtb.kspace.symmetry import Symmetry
 from ase_ehtb.limits import check_memory
 from ase_ehtb.linalg import dense
@@ -23,6 +24,10 @@ from ase_ehtb.model.orbitals import Orbitals
 
 Result = TypeVar("Result")
 
+NO_ORBITALS = (
+    "This analysis needs atomic orbitals, and this model has none. "
+    "Use a calculator with an atomic basis, such as EHTB or TightBinding."
+)
 SPARSE_FROM = 400  # orbitals
 _CHUNK_MICROSECONDS = 28000.0
 _CHUNK_POINTS = 256  # more would spill out of the cache
@@ -46,7 +51,8 @@ class Model(ABC):
     nbands: int
     electrons: float  # of the neutral cell
     nspins: int = 1
-    time_reversal: bool = True  # whether H(−k) = H(k)*
+    is_real: bool = True  # whether H(−k) = H(k)*
+    time_reversal: bool = True  # whether −k has the levels and populations of k
     truncated: bool = False  # whether there are more levels above the `nbands` returned
     # Integers that are equal for atoms that the model cannot tell apart. With them, every
     # operation of the structure must be one of the model; with None, none is assumed.
@@ -54,12 +60,23 @@ class Model(ABC):
     window: float = 10.0  # eV; how far above E_F a default energy range may reach
 
     @property
+    def degeneracy(self) -> float:
+        """The electrons in a full level: 2, or 1 with two spin channels."""
+        return 2 / self.nspins
+
+    @property
+    def capacity(self) -> float:
+        """The electrons in a full band, over all spin channels."""
+        return self.degeneracy * self.nspins
+
+    @property
     def orbitals(self) -> Orbitals:
         """The atom and orbital of each row."""
-        raise EHTBError(
-            "This analysis needs atomic orbitals, and this model has none. "
-            "Use a calculator with an atomic basis, such as EHTB or TightBinding."
-        )
+        raise EHTBError(NO_ORBITALS)
+
+    def waves(self, k: Any) -> np.ndarray:
+        """Return the integers G (row, 3) of the rows' plane waves, if they are not orbitals."""
+        raise EHTBError("This model's rows are atomic orbitals, not plane waves.")
 
     @property
     def has_orbitals(self) -> bool:
@@ -80,6 +97,11 @@ class Model(ABC):
     def size(self) -> int:
         """The order of the matrices, or its upper bound."""
         return self.nbands
+
+    def default_mesh(self, symmetry: Symmetry, metal: bool, size: int | None = None) -> Mesh:
+        """Return the mesh of a metal or of a solid with a gap, as for `size` orbitals if given."""
+        length = default_length(self.atoms, size or self.size, metal) * self.mesh_scale
+        return mesh_for_length(self.atoms, length, symmetry)
 
     @abstractmethod
     def matrices(self, k: Any, spin: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -171,7 +193,7 @@ class Model(ABC):
     def real_at(self, kpts: np.ndarray) -> np.ndarray:
         """Return whether the matrices are real at each point."""
         doubled = 2 * kpts[:, self.atoms.pbc]
-        return (np.abs(doubled - np.rint(doubled)) < 1e-13).all(axis=1) & self.time_reversal
+        return (np.abs(doubled - np.rint(doubled)) < 1e-13).all(axis=1) & self.is_real
 
     def _run(
         self,

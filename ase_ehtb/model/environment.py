@@ -8,27 +8,25 @@ from ase_ehtb.basis.basis import Basis
 from ase_ehtb.basis.environment import REACH, taper
 from ase_ehtb.basis.shells import LETTERS
 from ase_ehtb.model.gradients import Gradient
+from ase_ehtb.model.onsite import OnSite
+from ase_ehtb.model.orbitals import Orbitals
 from ase_ehtb.structure.neighbors import Pairs, find_pairs
 
 
-def follows_neighbours(basis: Basis, atoms: Atoms) -> bool:
-    """Whether any level of these atoms depends on its neighbours."""
-    shells = (shell for symbol in atoms.symbols.species() for shell in basis[symbol].shells)
-    return any(shell.follows_neighbours for shell in shells)
-
-
-def level_shifts(basis: Basis, atoms: Atoms) -> np.ndarray | None:
-    """Return the shifts (atom, l) in eV, or `None` if no level follows its neighbours."""
-    if not follows_neighbours(basis, atoms):
+def neighbour_potential(basis: Basis, atoms: Atoms, orbitals: Orbitals) -> OnSite | None:
+    """Return the shifts, or `None` if no level follows its neighbours."""
+    if not any(basis[name].follows_neighbours for name in atoms.symbols.species()):
         return None
     pairs = find_pairs(atoms, REACH)
     shifts = np.zeros((len(atoms), len(LETTERS)))
     np.add.at(shifts, np.array([pairs.first, pairs.second]), _terms(basis, atoms, pairs)[0])
-    return shifts
+    return OnSite.from_shifts(orbitals, shifts[None, orbitals.atoms, orbitals.l])
 
 
-def shift_gradient(basis: Basis, atoms: Atoms, weights: np.ndarray) -> Gradient:
-    """Return the derivatives of Σ weights·shifts, for `weights` (atom, l)."""
+def shift_gradient(basis: Basis, atoms: Atoms, orbitals: Orbitals, gross: np.ndarray) -> Gradient:
+    """Return the derivatives of Σ gross·shifts, for the populations `gross` (orbital,)."""
+    weights = np.zeros((len(atoms), len(LETTERS)))
+    np.add.at(weights, (orbitals.atoms, orbitals.l), gross)
     pairs = find_pairs(atoms, REACH)
     slopes = _terms(basis, atoms, pairs)[1] * weights[np.array([pairs.first, pairs.second])]
     along = slopes.sum(axis=(0, 2)) / pairs.distances

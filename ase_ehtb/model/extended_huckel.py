@@ -2,18 +2,22 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from ase import Atoms
 
 from ase_ehtb.basis.basis import Basis
-from ase_ehtb.basis.harmonics import two_centre_blocks
+from ase_ehtb.basis.caveats import Caveats
+from ase_ehtb.basis.harmonics import two_centre_blocks, two_centre_gradients
 from ase_ehtb.basis.shells import Element
-from ase_ehtb.basis.slater import overlap_range, shell_overlaps
+from ase_ehtb.basis.slater import overlap_range, shell_overlap_slopes, shell_overlaps
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.limits import check_memory
-from ase_ehtb.model.environment import follows_neighbours, level_shifts
+from ase_ehtb.model.base import Model
+from ase_ehtb.model.builder import Builder
+from ase_ehtb.model.environment import neighbour_potential, shift_gradient
+from ase_ehtb.model.gradients import Gradient, Weights
 from ase_ehtb.model.hoppings import Hoppings, PairBlocks
 from ase_ehtb.model.orbitals import Orbitals
 from ase_ehtb.model.real_space import RealSpaceModel
@@ -26,7 +30,7 @@ _SHORTEST_BOND = 0.5  # Å
 
 
 @dataclass(frozen=True)
-class ExtendedHuckel:
+class ExtendedHuckel(Builder):
     """The recipe that turns atoms into a model. `None` means the basis's own setting."""
 
     basis: Basis
@@ -34,7 +38,14 @@ class ExtendedHuckel:
     weighted: bool | None = None
     overlap: bool = True
     tolerance: float = OVERLAP_TOLERANCE
-    transferable = True
+    real_atoms = True
+
+    @property
+    def name(self) -> str:
+        return self.basis.name
+
+    def caveats(self, atoms: Atoms) -> Caveats:
+        return self.basis.caveats(atoms.symbols.species(), bool(atoms.pbc.any()))
 
     def count_orbitals(self, atoms: Atoms) -> int:
         """Return the model's size, without building it."""
@@ -44,15 +55,17 @@ class ExtendedHuckel:
         """Return the model of `atoms`."""
         elements = [self.basis[symbol] for symbol in atoms.get_chemical_symbols()]
         self._warn_of_notes(atoms)
-        orbitals = Orbitals.from_shells([element.shells for element in elements])
-        shifts = level_shifts(self.basis, atoms)
+        orbitals = self._orbitals(atoms)
+        shifts = neighbour_potential(self.basis, atoms, orbitals)
         onsite = np.array([shell.hii for shell in orbitals.radial or ()], float)
         if shifts is not None:
-            onsite += shifts[orbitals.atoms, orbitals.l]
+            onsite += shifts.shifts[0]
         groups = []
         for a, b, pairs in self.pair_groups(atoms):
             s = overlap_blocks(a, b, pairs)
-            h = s * self.factors(a, b, pairs, shifts)
+            h = s * self.factors(a, b)
+            if shifts is not None:
+                h += shifts.between(s, *_rows(orbitals, pairs, s))
             groups.append(PairBlocks(pairs, h, s if self.overlap else None))
         return RealSpaceModel(
             atoms,
@@ -60,8 +73,39 @@ class ExtendedHuckel:
             np.array([element.valence_electrons for element in elements], float),
             onsite,
             Hoppings.from_blocks(len(orbitals), orbitals.first_rows(len(atoms)), groups),
-            site_types=atoms.numbers,
+            site_types=self.site_types(atoms),
         )
+
+    def _orbitals(self, atoms: Atoms) -> Orbitals:
+        names = atoms.get_chemical_symbols()
+        correlated = {name: self.basis.correlated_shell(name).l for name in set(names)}
+        shells = [self.basis[name].shells for name in names]
+        return Orbitals.from_shells(shells, np.array([correlated[name] for name in names]))
+
+    def gradient(self, atoms: Atoms, weights: Weights) -> Gradient:
+        orbitals, total, stop = self._orbitals(atoms), Gradient.zero(len(atoms)), 0
+        shifts, gross = neighbour_potential(self.basis, atoms, orbitals), weights.on_site.copy()
+        for a, b, pairs in self.pair_groups(atoms):
+            s = overlap_blocks(a, b, pairs)
+            terms = slice(stop, stop := stop + s.size)
+            on_h, on_s = (w[terms].reshape(s.shape) for w in (weights.on_h, weights.on_s))
+            on_s = on_s + on_h * self.factors(a, b)
+            if shifts is not None:  # a shift's weight is its orbital's gross population
+                ends = _rows(orbitals, pairs, s)
+                on_s += shifts.between(on_h, *ends)
+                for axis, rows in zip((2, 1), ends):
+                    np.add.at(gross, rows, (on_h * s).sum(axis=axis) / 2)
+            total += Gradient.from_pairs(len(atoms), pairs, _overlap_slopes(a, b, pairs, s, on_s))
+        return (
+            total if shifts is None else total + shift_gradient(self.basis, atoms, orbitals, gross)
+        )
+
+    def to_slater(self, model: Model, k: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        if self.overlap:
+            return vector
+        # Without S, the rows are Löwdin's orbitals.
+        values, axes = np.linalg.eigh(replace(self, overlap=True).build(model.atoms).matrices(k)[1])
+        return axes / np.sqrt(values) @ (axes.conj().T @ vector)
 
     def pair_groups(self, atoms: Atoms) -> Iterator[tuple[Element, Element, Pairs]]:
         """Yield the pairs of atoms whose overlap passes the tolerance, by their two elements."""
@@ -90,10 +134,8 @@ class ExtendedHuckel:
             for start in range(0, len(rows), _PAIRS_AT_ONCE):
                 yield present[za], present[zb], pairs.select(rows[start : start + _PAIRS_AT_ONCE])
 
-    def factors(
-        self, a: Element, b: Element, pairs: Pairs, shifts: np.ndarray | None
-    ) -> np.ndarray:
-        """Return Hij/Sij = K′·(Hii + Hjj)/2 + (v_i + v_j)/2, with v from `shifts` (atom, l)."""
+    def factors(self, a: Element, b: Element) -> np.ndarray:
+        """Return Hij/Sij = K′·(Hii + Hjj)/2."""
         (ha, ka), (hb, kb) = self._levels(a), self._levels(b)
         k, total = (ka[:, None] + kb) / 2, ha[:, None] + hb
         if self.basis.weighted if self.weighted is None else self.weighted:
@@ -104,10 +146,7 @@ class ExtendedHuckel:
                 )
             square = ((ha[:, None] - hb) / total) ** 2
             k = k + square + square**2 * (1 - k)
-        if shifts is None:
-            return k * total / 2
-        left, right = shifts[pairs.first][:, a.ls], shifts[pairs.second][:, b.ls]
-        return (k * total + left[:, :, None] + right[:, None]) / 2
+        return k * total / 2
 
     def _levels(self, element: Element) -> np.ndarray:
         """Return Hii and K for each orbital."""
@@ -123,13 +162,6 @@ class ExtendedHuckel:
                 warn(f"Take care with {symbol} in the basis {self.basis.name!r}: {note}.")
 
 
-def shifting_basis(builder: object, atoms: Atoms) -> Basis | None:
-    """Return a builder's basis if it has one whose levels follow these atoms' neighbours."""
-    if isinstance(builder, ExtendedHuckel) and follows_neighbours(builder.basis, atoms):
-        return builder.basis
-    return None
-
-
 def overlap_blocks(a: Element, b: Element, pairs: Pairs) -> np.ndarray:
     """Return S (pair, orbital of a, orbital of b)."""
     return two_centre_blocks(
@@ -138,6 +170,28 @@ def overlap_blocks(a: Element, b: Element, pairs: Pairs) -> np.ndarray:
         pairs.vectors,
         lambda i, j: shell_overlaps(a.shells[i], b.shells[j], pairs.distances),
     )
+
+
+def _overlap_slopes(
+    a: Element, b: Element, pairs: Pairs, s: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Return the derivative (pair, 3) of Σ weights·S with respect to each pair's vector."""
+    return two_centre_gradients(
+        [shell.l for shell in a.shells],
+        [shell.l for shell in b.shells],
+        pairs.vectors,
+        s,
+        lambda i, j: shell_overlap_slopes(a.shells[i], b.shells[j], pairs.distances),
+        weights,
+    )
+
+
+def _rows(orbitals: Orbitals, pairs: Pairs, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows (pair, orbital) of the atoms at each end."""
+    left, right = (
+        np.searchsorted(orbitals.atoms, end)[:, None] for end in (pairs.first, pairs.second)
+    )
+    return left + np.arange(blocks.shape[1]), right + np.arange(blocks.shape[2])
 
 
 def _first_of_each(numbers: np.ndarray) -> Iterator[tuple[int, int]]:

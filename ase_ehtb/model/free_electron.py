@@ -7,6 +7,7 @@ import numpy as np
 from ase import Atoms
 
 from ase_ehtb.errors import StructureError, warn
+from ase_ehtb.model.builder import Builder
 from ase_ehtb.model.periodic_potential import Coefficients, Potential
 from ase_ehtb.model.plane_waves import KINETIC, PlaneWaveModel, Reciprocal
 
@@ -18,7 +19,7 @@ _PROBES = np.array([(0, 0, 0), (0.5, 0.5, 0.5), (0.31, 0.17, -0.41)])
 
 
 @dataclass(frozen=True, eq=False)
-class PlaneWaves:
+class PlaneWaves(Builder):
     """The recipe of `NearlyFreeElectron`."""
 
     coefficients: Coefficients

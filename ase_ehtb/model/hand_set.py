@@ -10,10 +10,8 @@ from ase import Atoms
 from ase_ehtb.arguments import as_integer, as_number
 from ase_ehtb.basis.harmonics import ORBITAL_NAMES
 from ase_ehtb.errors import ParameterError, warn
-from ase_ehtb.model.hoppings import Hoppings
-from ase_ehtb.model.orbitals import Orbitals
-from ase_ehtb.model.small import (
-    SmallModel,
+from ase_ehtb.model.builder import Builder
+from ase_ehtb.model.entries import (
     along_axes,
     as_complex,
     as_steps,
@@ -22,6 +20,9 @@ from ase_ehtb.model.small import (
     orbital_kind,
     real_if_possible,
 )
+from ase_ehtb.model.hoppings import Hoppings
+from ase_ehtb.model.orbitals import Orbitals
+from ase_ehtb.model.scale_free import ScaleFreeModel
 
 _ORBITAL = "(atom index, name, on-site energy), as in [(0, 's', 0.0)]"
 _TERM = "(orbital i, orbital j, shift, value), as in [(0, 0, (1, 0, 0), -1.0)]"
@@ -117,7 +118,7 @@ def electrons_by_atom(electrons: Electrons, atoms: Atoms, sizes: np.ndarray) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class HandSet:
+class HandSet(Builder):
     """The recipe of `TightBinding`. The rows keep the order of `sites`."""
 
     sites: tuple[Site, ...]
@@ -134,7 +135,7 @@ class HandSet:
         """Return the model's size."""
         return len(self.sites)
 
-    def build(self, atoms: Atoms) -> SmallModel:
+    def build(self, atoms: Atoms) -> ScaleFreeModel:
         """Return the model on `atoms`. It claims none of their symmetry."""
         owners, kinds, energies = (np.array(column) for column in zip(*self.sites))
         if owners.max() >= len(atoms):
@@ -157,7 +158,7 @@ class HandSet:
             real_if_possible([s.get(place, 0) for place in places]) if s else None,
         )
         valence = electrons_by_atom(self.electrons, atoms, sizes)
-        return SmallModel(atoms, Orbitals(owners, kinds), valence, energies, hoppings)
+        return ScaleFreeModel(atoms, Orbitals(owners, kinds), valence, energies, hoppings)
 
     def _collect(
         self, name: str, terms: Sequence[Term], pbc: np.ndarray | None

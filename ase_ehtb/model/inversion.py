@@ -27,7 +27,7 @@ class Inversion:
     l: np.ndarray  # (orbital,)
 
     @classmethod
-    def find(cls, atoms: Atoms, orbitals: Orbitals) -> "Inversion | None":
+    def find(cls, atoms: Atoms, types: np.ndarray, orbitals: Orbitals) -> "Inversion | None":
         """Return one centre's action, or `None` if there is none."""
         cell = periodic_cell(atoms)
         scaled = atoms.positions @ np.linalg.inv(cell)
@@ -41,10 +41,10 @@ class Inversion:
             found = tree.query(moved % 1.0 % 1.0)[1]
             cells = np.rint(moved - scaled[found])
             exact = np.abs((moved - scaled[found] - cells) @ cell).max(axis=2) < _EXACT
-            alike = atoms.numbers[found] == atoms.numbers[chosen]
+            alike = types[found] == types[chosen]
             return (exact & alike).all(axis=1), found, cells
 
-        centres = scaled[0] + scaled[atoms.numbers == atoms.numbers[0]]
+        centres = scaled[0] + scaled[types == types[0]]
         probes = slice(None, None, -max(len(atoms) // _PROBES, 1))
         for doubled in centres[images(centres, probes)[0]]:
             holds, found, cells = images(doubled[None], slice(None))

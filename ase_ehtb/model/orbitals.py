@@ -21,12 +21,15 @@ class Orbitals:
     atoms: np.ndarray  # (orbital,) atom indices
     kinds: np.ndarray  # (orbital,)
     radial: tuple[Shell, ...] | None = None
+    correlated_l: np.ndarray | None = None  # (atom,) the l of `correlated`; by default the highest
 
     def __len__(self) -> int:
         return len(self.atoms)
 
     @classmethod
-    def from_shells(cls, shells: Sequence[Sequence[Shell]]) -> "Orbitals":
+    def from_shells(
+        cls, shells: Sequence[Sequence[Shell]], correlated_l: np.ndarray | None = None
+    ) -> "Orbitals":
         """Return every orbital of each atom's shells, atom by atom."""
         rows = [
             (atom, shell.l**2 + m, shell)
@@ -35,12 +38,20 @@ class Orbitals:
             for m in range(2 * shell.l + 1)
         ]
         atoms, kinds, radial = zip(*rows)
-        return cls(np.array(atoms), np.array(kinds), radial)
+        return cls(np.array(atoms), np.array(kinds), radial, correlated_l)
 
     @cached_property
     def l(self) -> np.ndarray:
         """The angular momentum of each orbital."""
         return np.sqrt(self.kinds).astype(int)
+
+    @cached_property
+    def correlated(self) -> np.ndarray:
+        """Whether each orbital is in its atom's shell on which Stoner's I and Hubbard's U act."""
+        if (chosen := self.correlated_l) is None:
+            chosen = np.zeros(self.atoms.max() + 1, int)
+            np.maximum.at(chosen, self.atoms, self.l)
+        return self.l == chosen[self.atoms]
 
     @cached_property
     def names(self) -> list[str]:
@@ -77,5 +88,19 @@ class Orbitals:
 
     @cached_property
     def places(self) -> np.ndarray:
-        """Each row's number among its atom's orbitals, where rows go atom by atom."""
-        return np.arange(len(self)) - np.searchsorted(self.atoms, self.atoms)
+        """Each row's number among its atom's orbitals."""
+        order = np.argsort(self.atoms, kind="stable")
+        ranked = self.atoms[order]
+        return (np.arange(len(self)) - np.searchsorted(ranked, ranked))[np.argsort(order)]
+
+    @cached_property
+    def partners(self) -> np.ndarray:
+        """The rows (row, place) of each row's atom, in order; −1 where the atom has no more."""
+        table = np.full((self.atoms.max() + 1, self.places.max() + 1), -1)
+        table[self.atoms, self.places] = np.arange(len(self))
+        return table[self.atoms]
+
+    @property
+    def identity(self) -> np.ndarray:
+        """The unit matrix, in the form of `partners`."""
+        return self.partners == np.arange(len(self))[:, None]

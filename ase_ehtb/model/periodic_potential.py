@@ -10,7 +10,7 @@ from ase import Atoms
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
 from ase_ehtb.limits import check_memory
-from ase_ehtb.model.small import along_axes, as_complex, as_steps, as_table, real_if_possible
+from ase_ehtb.model.entries import along_axes, as_complex, as_steps, as_table, real_if_possible
 
 _SAME = 1e-10  # eV
 

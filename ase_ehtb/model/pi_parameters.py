@@ -11,7 +11,7 @@ from typing import Any
 
 from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.model.small import as_table, is_list
+from ase_ehtb.model.entries import as_table, is_list
 
 # For each group, the π electrons that an atom gives, by its number of σ bonds.
 _GROUPS: dict[str, dict[int, int]] = {

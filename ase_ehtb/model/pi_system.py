@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from ase import Atoms
-from ase.data import covalent_radii
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ase_ehtb.errors import StructureError
 from ase_ehtb.model.pi_parameters import PI_ELECTRONS
-from ase_ehtb.structure.neighbors import Pairs, find_pairs
+from ase_ehtb.structure.neighbors import BOND_SCALE, Pairs, bonded_pairs
 
-BOND_SCALE = 1.2  # of the sum of two covalent radii
 _TWISTED = 55.0  # degrees
 _SINGLE_BOND = 1.47  # Å; a carbon with only longer bonds to carbon is probably saturated
 
@@ -30,9 +28,7 @@ class PiSystem:
 
 def find_pi_system(atoms: Atoms, bond_scale: float = BOND_SCALE) -> PiSystem:
     """Return the unsaturated atoms that are bonded to another, and the lone pairs next to them."""
-    symbols, radii = atoms.get_chemical_symbols(), bond_scale * covalent_radii[atoms.numbers]
-    pairs = find_pairs(atoms, 2 * radii.max())
-    pairs = pairs.select(pairs.distances <= radii[pairs.first] + radii[pairs.second] + 1e-6)
+    symbols, pairs = atoms.get_chemical_symbols(), bonded_pairs(atoms, bond_scale)
     covalent = np.isin(symbols, ["H", *PI_ELECTRONS])  # a metal does not saturate its ligand
     sigma = pairs.select(covalent[pairs.first] & covalent[pairs.second])
     degrees = np.bincount(np.append(sigma.first, sigma.second), minlength=len(atoms))

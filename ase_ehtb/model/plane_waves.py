@@ -16,7 +16,7 @@ from ase_ehtb.kspace.symmetry import Symmetry
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.base import Model
 from ase_ehtb.model.periodic_potential import Potential
-from ase_ehtb.model.small import mesh_scale_for
+from ase_ehtb.model.scale_free import mesh_scale_for
 from ase_ehtb.structure.neighbors import periodic_cell
 
 KINETIC = units.Hartree * units.Bohr**2 / 2  # ħ²/2m in eV·Å²

@@ -16,18 +16,19 @@ from ase_ehtb.limits import check_memory, memory_limit
 from ase_ehtb.linalg import dense
 from ase_ehtb.linalg.lapack import Reduction
 from ase_ehtb.linalg.spectrum import Spectrum
-from ase_ehtb.model.base import SPARSE_FROM, Model, check_dense_memory, dense_bytes
+from ase_ehtb.model.base import NO_ORBITALS, SPARSE_FROM, Model, check_dense_memory, dense_bytes
 from ase_ehtb.model.hoppings import Hoppings
 from ase_ehtb.model.inversion import Inversion
+from ase_ehtb.model.onsite import OnSite
 from ase_ehtb.model.orbitals import Orbitals
 from ase_ehtb.model.shelf import MOST_BYTES, Restore, Shelf
 
 
 @dataclass(eq=False, repr=False)
 class RealSpaceModel(Model):
-    """H(k) = onsite + Σ_R exp(2πi k·R)·H(R) + S(k)·(v_μ + v_ν)/2, and S(k) likewise.
+    """H(k) = onsite + Σ_R exp(2πi k·R)·H(R) + (S(k)·V + V·S(k))/2, and S(k) likewise.
 
-    Treat it as immutable; `dataclasses.replace` gives one with another potential v.
+    Treat it as immutable; `dataclasses.replace` gives one with another potential V.
     """
 
     atoms: Atoms
@@ -36,14 +37,14 @@ class RealSpaceModel(Model):
     onsite: np.ndarray  # (orbital,), eV
     hoppings: Hoppings
     site_types: np.ndarray | None = None
-    potential: np.ndarray | None = None  # (spin, orbital), eV
+    potential: OnSite | None = None
     _shelf: Shelf = field(default_factory=Shelf, init=False)
 
     def __post_init__(self) -> None:
         self.nbands = len(self.basis)
         self.electrons = float(self.valence.sum())
-        self.nspins = 1 if self.potential is None else len(self.potential)
-        self.time_reversal = self.hoppings.is_real
+        self.nspins = 1 if self.potential is None else len(self.potential.values)
+        self.is_real = self.time_reversal = self.hoppings.is_real
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_shelf": Shelf()}
@@ -70,13 +71,10 @@ class RealSpaceModel(Model):
         h, *rest = self.hoppings.bloch_sums(kpts, bool(self.real_at(kpts).all()))
         s, diagonal = rest[0] if rest else None, np.arange(self.size)
         h[:, diagonal, diagonal] += self.onsite
-        if self.potential is not None:
-            shift = self.potential[spin]
-            h[:, diagonal, diagonal] += shift
-            if s is not None:
-                h += s * ((shift[:, None] + shift) / 2)
         if s is not None:
             s[:, diagonal, diagonal] += 1
+        if self.potential is not None:
+            h += self.potential.added(np.eye(self.size)[None] if s is None else s, spin)
         return h, s
 
     def sparse_matrices(self, k: np.ndarray, spin: int) -> list[sparse.csc_array]:
@@ -92,8 +90,7 @@ class RealSpaceModel(Model):
         s = sparse.eye_array(self.size, format="csc")
         s = rest.pop() + s if rest else s
         if self.potential is not None:
-            half = sparse.diags_array(self.potential[spin] / 2, format="csc")
-            h += half @ s + s @ half
+            h += self.potential.added_sparse(s, spin)
         return [h, s]
 
     def spectrum(self, k: np.ndarray, spin: int, count: int) -> Spectrum:
@@ -117,7 +114,7 @@ class RealSpaceModel(Model):
         """Return H and S between the orbitals of atom `first` at home and `second` in a cell."""
         terms, owner = self.hoppings, self.basis.atoms
         left, right = np.flatnonzero(owner == first), np.flatnonzero(owner == second)
-        h, s = np.zeros((2, len(left), len(right)), float if terms.is_real else complex)
+        h, s = np.zeros((2, len(left), len(right)), float if self.is_real else complex)
         for sign, rows, columns in (
             (1, terms.rows, terms.columns),
             (-1, terms.columns, terms.rows),
@@ -132,18 +129,18 @@ class RealSpaceModel(Model):
         if first == second and not np.any(shift):
             h, s = h + np.diag(self.onsite[left]), s + np.eye(len(left))
         if self.potential is not None:
-            h += s * (self.potential[spin, left, None] + self.potential[spin, right]) / 2
+            h += self.potential.between(s[None], left[None], right[None], spin)[0]
         return h, s
 
     @cached_property
     def _inversion(self) -> Inversion | None:
         """A centre of inversion that the model shares; Slater orbitals have definite parity."""
-        if self.basis.radial is None or self.site_types is None or not self.time_reversal:
+        if self.basis.radial is None or self.site_types is None or not self.is_real:
             return None
-        found, potential = Inversion.find(self.atoms, self.basis), self.potential
+        found, potential = Inversion.find(self.atoms, self.site_types, self.basis), self.potential
         if found is None or potential is None:
             return found
-        return found if np.abs(potential - potential[:, found.partners]).max() < 1e-11 else None
+        return found if potential.is_kept_by(found.partners, 1e-11) else None
 
     def _problem(
         self, kpts: np.ndarray, spin: int
@@ -202,6 +199,13 @@ class RealSpaceModel(Model):
             smallest = np.linalg.eigvalsh(overlaps)[:, 0]
             found = f"the eigenvalue {smallest.min():.1e}"
             raise _indefinite(found, kpts[smallest.argmin()]) from None
+
+
+def atomic(model: Model) -> RealSpaceModel:
+    """Return the model, or raise the error of one that has no atomic orbitals."""
+    if not isinstance(model, RealSpaceModel):
+        raise EHTBError(NO_ORBITALS)
+    return model
 
 
 def _indefinite(found: str, k: np.ndarray) -> OverlapError:

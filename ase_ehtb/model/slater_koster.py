@@ -11,11 +11,13 @@ from ase import Atoms
 from ase_ehtb.basis.harmonics import two_centre_blocks, two_centre_gradients
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.limits import check_memory
+from ase_ehtb.model.builder import Builder
+from ase_ehtb.model.gradients import Gradient, Weights
 from ase_ehtb.model.hand_set import electrons_by_atom
 from ase_ehtb.model.hoppings import Hoppings, PairBlocks
 from ase_ehtb.model.orbitals import Orbitals
+from ase_ehtb.model.scale_free import ScaleFreeModel
 from ase_ehtb.model.slater_koster_tables import Integral, Piece, Species
-from ase_ehtb.model.small import SmallModel
 from ase_ehtb.structure.neighbors import Pairs, find_pairs
 
 _BYTES_PER_TERM = 100
@@ -61,7 +63,7 @@ class Bonds:
     def gradients(self, weights: np.ndarray) -> np.ndarray:
         """Return the derivative (pair, 3) of Σ weights·blocks with respect to each bond vector."""
         padded = np.zeros_like(self._complete)
-        padded[:, self.a.kept[:, None] & self.b.kept] = weights.reshape(len(weights), -1)
+        padded[:, self.a.kept[:, None] & self.b.kept] = weights.reshape(len(padded), -1)
         vectors = self.pairs.vectors
         return two_centre_gradients(
             self.a.l, self.b.l, vectors, self._complete, self.slopes, padded
@@ -69,13 +71,12 @@ class Bonds:
 
 
 @dataclass(frozen=True, eq=False)
-class TwoCentre:
+class TwoCentre(Builder):
     """The recipe of `SlaterKoster`. Rows go atom by atom, as s, s*, p, d, f."""
 
     species: Mapping[str, Species]
     integrals: Mapping[Integral, list[Piece]]
     electrons: Mapping[str, float]
-    transferable = True
 
     def _species_of(self, atoms: Atoms) -> list[Species]:
         if missing := sorted(atoms.symbols.species() - self.species.keys()):
@@ -89,7 +90,7 @@ class TwoCentre:
         """Return the model's size, without building it."""
         return sum(len(own.levels) for own in self._species_of(atoms))
 
-    def build(self, atoms: Atoms) -> SmallModel:
+    def build(self, atoms: Atoms) -> ScaleFreeModel:
         """Return the model of `atoms`."""
         species = self._species_of(atoms)
         rows = [(atom, *level) for atom, own in enumerate(species) for level in own.levels]
@@ -100,15 +101,22 @@ class TwoCentre:
         groups = [PairBlocks(bonds.pairs, bonds.blocks, None) for bonds in self.pair_groups(atoms)]
         if self.integrals and not groups and (len(atoms) > 1 or atoms.pbc.any()):
             warn("No pair of atoms lies within the range of any hopping. Check the cutoffs.")
-        return SmallModel(
+        return ScaleFreeModel(
             atoms,
             orbitals,
             electrons_by_atom(self.electrons, atoms, np.bincount(owners, minlength=len(atoms))),
             energies,
             Hoppings.from_blocks(len(rows), orbitals.first_rows(len(atoms)), groups),
             # A split or incomplete shell points along the Cartesian axes, not with the atoms.
-            site_types=atoms.numbers if all(own.is_spherical for own in {*species}) else None,
+            site_types=self.site_types(atoms) if all(s.is_spherical for s in {*species}) else None,
         )
+
+    def gradient(self, atoms: Atoms, weights: Weights) -> Gradient:
+        total, stop = Gradient.zero(len(atoms)), 0
+        for bonds in self.pair_groups(atoms):
+            own = weights.on_h[stop : (stop := stop + bonds.blocks.size)]
+            total += Gradient.from_pairs(len(atoms), bonds.pairs, bonds.gradients(own))
+        return total
 
     def pair_groups(self, atoms: Atoms) -> Iterator[Bonds]:
         """Yield the pairs of atoms that lie in the range of an integral, by their two elements."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.model.small import as_symbol, as_table, is_list, orbital_kind
+from ase_ehtb.model.entries import as_symbol, as_table, is_list, orbital_kind
 
 _ONSITE = "{'C': {'s': -8.0, 'p': 0.0}, 'H': {'s': -4.0}}"
 _HOPPINGS = "{('H', 'H'): {'sss': -1.0, 'cutoff': 1.5}}"

@@ -1,9 +1,10 @@
 """`Calculation`: everything that follows from one structure and one set of keywords."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
 from ase import Atoms
@@ -11,21 +12,23 @@ from ase.dft.kpoints import BandPath
 
 from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.kspace.mesh import KSet, Mesh, default_length, mesh_for_length
+from ase_ehtb.kspace.mesh import KSet, Mesh
 from ase_ehtb.kspace.request import as_mesh, resolve_kpts
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
 from ase_ehtb.model.base import Model, check_dense_memory
-from ase_ehtb.model.real_space import RealSpaceModel
-from ase_ehtb.solve.edges import BandEdges, filled_bands, find_edges, sampled_gap
+from ase_ehtb.model.builder import Builder
+from ase_ehtb.model.onsite import OnSite
+from ase_ehtb.model.real_space import atomic
+from ase_ehtb.solve.edges import BandEdges, filled_bands, find_edges, may_be_metal, mid_gap
 from ase_ehtb.solve.mulliken import shell_populations
 from ase_ehtb.solve.narrow_bands import warn_of_narrow_band
 from ase_ehtb.solve.scf import Solution, converge
-from ase_ehtb.solve.settings import Builder, Settings
+from ase_ehtb.solve.settings import Settings
 from ase_ehtb.solve.states import Filling, States
 from ase_ehtb.structure.primitive import primitive_cell
-from ase_ehtb.structure.spacegroup import site_types
 
-_NARROW_GAP = 0.6  # eV; a mesh that shows less may hide a Fermi surface
+Arguments = ParamSpec("Arguments")
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,8 @@ class Calculation:
     atoms: Atoms
     builder: Builder
     settings: Settings
-    memo: dict[str, Any] = field(default_factory=dict)  # for analyses to keep results in
+    checks_width: bool = True  # whether a narrow band at the Fermi level gets its warning
+    _kept: dict[Callable[..., Any], tuple[Any, Any]] = field(default_factory=dict, init=False)
 
     @cached_property
     def bare_model(self) -> Model:
@@ -64,23 +68,35 @@ class Calculation:
     def filling(self) -> Filling:
         """The electron count, temperature and fixed moment."""
         electrons = self.bare_model.electrons - self.charge
-        filling = Filling(electrons, self.settings.smearing, self.settings.magmom)
+        filling = Filling(
+            electrons, self.settings.smearing, self.settings.magmom, self.bare_model.capacity
+        )
         filling.check(self.bare_model.nbands)
         return filling
 
     @cached_property
+    def sites(self) -> np.ndarray:
+        """Integers that are equal for atoms that are alike. Moments count only if they are used."""
+        return self.builder.site_types(self.atoms, self.settings.polarised)
+
+    @property
     def types(self) -> np.ndarray | None:
-        """Integers that are equal for atoms that symmetry may exchange; `None` if it may not."""
-        types = self.bare_model.site_types
-        if types is None or not self.settings.polarised:
-            return types
-        return site_types(types, self.atoms.get_initial_magnetic_moments())
+        """`sites`, or `None` if the model need not have the symmetry of its atoms."""
+        return None if self.bare_model.site_types is None else self.sites
 
     @cached_property
     def symmetry(self) -> Symmetry:
         """The model's operations, whether or not the settings let them reduce a mesh."""
         model = self.bare_model
         return model.own_symmetry or find_symmetry(self.atoms, self.types, model.time_reversal)
+
+    @cached_property
+    def model_symmetry(self) -> Symmetry:
+        """Those that `model` keeps: a potential has only the symmetry of its own k-points."""
+        if not self.is_iterated:
+            return self.symmetry
+        mesh = self.states.kset.mesh
+        return mesh.keeping(self.symmetry) if mesh else self.symmetry.select(slice(1))
 
     def reduce(self, mesh: Mesh) -> KSet:
         """Return the points to compute for a mesh: all of them if symmetry is off."""
@@ -91,13 +107,12 @@ class Calculation:
     def _unreduced(
         self, points: np.ndarray, mesh: Mesh | None = None, mapping: np.ndarray | None = None
     ) -> KSet:
-        weights = np.full(len(points), 1 / len(points))
-        return KSet(points, weights, find_symmetry(self.atoms, None, False), mesh, mapping)
+        kset = KSet.from_points(points, find_symmetry(self.atoms, None, False))
+        return replace(kset, mesh=mesh, mapping=mapping)
 
     def default_mesh(self, metal: bool) -> Mesh:
         """Return the mesh that a metal, or a solid with a gap, gets by default."""
-        length = default_length(self.atoms, self.bare_model.size, metal)
-        return mesh_for_length(self.atoms, length * self.bare_model.mesh_scale, self.symmetry)
+        return self.bare_model.default_mesh(self.symmetry, metal)
 
     def solve_on(self, kset: KSet) -> States:
         """Return the converged model's states on other k-points."""
@@ -120,11 +135,11 @@ class Calculation:
             return converge(model, kset, self.filling, settings)
 
         coarse, dense = self.default_mesh(metal=False), self.default_mesh(metal=True)
-        if coarse != dense and (settings.polarised or self.filling.electrons % 2 == 0):
+        if coarse != dense and (settings.polarised or self.filling.bands % 1 == 0):
             solution = None
-            if not settings.polarised or not _may_be_metal(self._unpolarised(coarse)):
+            if not settings.polarised or not may_be_metal(self._unpolarised(coarse)):
                 solution = converge(model, self.reduce(coarse), self.filling, settings)
-            if solution is not None and not _may_be_metal(solution.states):
+            if solution is not None and not may_be_metal(solution.states):
                 return solution
         return converge(model, self.reduce(dense), self.filling, settings)
 
@@ -135,8 +150,8 @@ class Calculation:
     @cached_property
     def states(self) -> States:
         """The states that energies, charges and densities are summed over."""
-        if not self.settings.polarised:
-            warn_of_narrow_band(self, self.solution.states)
+        if self.checks_width and not self.settings.polarised:
+            warn_of_narrow_band(self.solution.states, self.builder, self.settings, self.symmetry)
         return self.solution.states
 
     @cached_property
@@ -145,7 +160,7 @@ class Calculation:
         if self.states.kset.mesh is not None:
             return self.states
         coarse = self.solve_on(self.reduce(self.default_mesh(metal=False)))
-        if not _may_be_metal(coarse):
+        if not may_be_metal(coarse):
             return coarse
         return self.solve_on(self.reduce(self.default_mesh(metal=True)))
 
@@ -166,19 +181,12 @@ class Calculation:
             mesh = default
         elif self.settings.symmetry and not isinstance(self.request, np.ndarray):
             return states
-        # An iterated potential has only the symmetry of the points that it was made on.
-        symmetry, made_on = self.symmetry, self.states.kset.mesh
-        if self.is_iterated:
-            symmetry = made_on.keeping(symmetry) if made_on else symmetry.select(slice(1))
-        return self.solve_on(KSet.from_mesh(mesh, symmetry))
+        return self.solve_on(KSet.from_mesh(mesh, self.model_symmetry))
 
     @property
     def fermi_level(self) -> float:
         """Mid-gap, or a metal's chemical potential; 1 eV past the last level if none is beyond."""
-        edges = self.edges
-        if math.isinf(edges.gap):
-            return edges.vbm + 1 if math.isfinite(edges.vbm) else edges.cbm - 1
-        return (edges.vbm + edges.cbm) / 2
+        return mid_gap(self.edges.vbm, self.edges.cbm)
 
     @property
     def fermi_levels(self) -> tuple[float, ...]:
@@ -186,6 +194,18 @@ class Calculation:
         if self.settings.magmom is not None and self.edges.is_metal:
             return self.mesh_states.chemical_potentials
         return (self.fermi_level,) * self.model.nspins
+
+    def electrons_in(self, energies: np.ndarray, spin: int) -> np.ndarray:
+        """Return the electrons that the levels (…, band) at any k-points hold."""
+        states = self.states
+        if not self.atoms.pbc.any():
+            return states.degeneracy * states.occupations[spin, 0] * np.ones_like(energies)
+        return states.degeneracy * self.filling.occupation(self.fermi_levels[spin] - energies)
+
+    @property
+    def free_energy(self) -> float:
+        """The energy less T·S, in eV."""
+        return self.energy - self.states.entropy_term
 
     @property
     def energy(self) -> float:
@@ -206,9 +226,22 @@ class Calculation:
     @property
     def charges(self) -> np.ndarray:
         """Mulliken charges (atom,)."""
-        electrons = self.populations.sum(axis=0)
-        assert isinstance(self.bare_model, RealSpaceModel)
-        return self.bare_model.valence - electrons
+        return atomic(self.bare_model).valence - self.populations.sum(axis=0)
+
+    @property
+    def magmoms(self) -> np.ndarray:
+        """Mulliken moments (atom,), in μB."""
+        if not self.settings.polarised:
+            return np.zeros(len(self.atoms))
+        return self.populations[0] - self.populations[1]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the gap and the other results should not be trusted with."""
+        caveats, gap = self.builder.caveats(self.atoms), self.edges.gap
+        if math.isinf(gap):
+            return ["The basis is all full or all empty, so it gives no gap."]
+        return [*caveats.general, *caveats.gap * (gap > 0)]
 
     @cached_property
     def primitive_model(self) -> Model:
@@ -216,30 +249,50 @@ class Calculation:
         model = self.model
         if not self.builder.transferable:
             return model
-        cell = primitive_cell(self.atoms, self.types)
+        cell = primitive_cell(self.atoms, self.sites)
         if cell.repeats == 1:
             return model
-        if not isinstance(model, RealSpaceModel) or model.potential is None:
+        if (potential := atomic(model).potential) is None:
             return self.builder.build(cell.atoms)
         originals = model.orbitals.images(cell.kept[cell.mapping])
-        if np.abs(model.potential - model.potential[:, originals]).max() > 1e-5:
+        if not potential.is_kept_by(originals, 1e-5):
             return model
-        primitive = self.builder.build(cell.atoms)
-        assert isinstance(primitive, RealSpaceModel)
-        return replace(primitive, potential=model.potential[:, np.unique(originals)])
+        primitive = atomic(self.builder.build(cell.atoms))
+        values = potential.values[:, np.unique(originals)]
+        return replace(primitive, potential=OnSite(primitive.orbitals, values))
 
 
-def _may_be_metal(states: States) -> bool:
-    filled = filled_bands(states)
-    return filled is None or sampled_gap(states, filled) < _NARROW_GAP
+def kept(
+    compute: Callable[Concatenate[Calculation, Arguments], Kept],
+) -> Callable[Concatenate[Calculation, Arguments], Kept]:
+    """Make a function keep its latest result in the calculation, while its arguments are equal."""
+
+    @wraps(compute)
+    def recall(calculation: Calculation, /, *args: Arguments.args, **kw: Arguments.kwargs) -> Kept:
+        known = calculation._kept.get(recall)
+        if known is None or known[0] != (args, kw):
+            known = calculation._kept[recall] = (args, kw), compute(calculation, *args, **kw)
+        return known[1]
+
+    return recall
 
 
-def calculation_of(calc: Any) -> Calculation:
+@runtime_checkable
+class Calculator(Protocol):
+    """Any calculator of this package."""
+
+    def _calculation_for(self, atoms: Atoms | None = None) -> Calculation: ...
+
+
+CalculatorLike: TypeAlias = Calculator | Calculation | Atoms  # Atoms stand for their calculator
+
+
+def calculation_of(calc: CalculatorLike) -> Calculation:
     """Return the calculation behind a calculator, or behind the Atoms that it is attached to."""
     if isinstance(calc, Calculation):
         return calc
     calculator = calc.calc if isinstance(calc, Atoms) else calc
-    if not hasattr(calculator, "_calculation_for"):
+    if not isinstance(calculator, Calculator):
         bare = isinstance(calc, Atoms) and calculator is None
         found = "Atoms without one" if bare else type(calculator).__name__
         raise ParameterError(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +10,12 @@ from ase.geometry import minkowski_reduce
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from ase_ehtb import progress
+from ase_ehtb.kspace.mesh import point_keys
 from ase_ehtb.solve.states import States
 from ase_ehtb.structure.neighbors import periodic_cell
 
 TOUCHING = 1e-5  # eV; bands closer than this have no gap between them
+_NARROW_GAP = 0.6  # eV
 _MOST_STARTS = 6
 _THOROUGH_UP_TO = 100  # orbitals; larger cells have flatter bands and dearer points
 _CLOSING = 0.5  # eV; below this gap, look for a point where the bands touch
@@ -47,27 +49,46 @@ class BandEdges:
 
 def filled_bands(states: States) -> tuple[int, ...] | None:
     """Return the number of full bands for each spin, or `None` if the points show a metal."""
-    filling, energies = states.filling, states.energies
-    total = filling.electrons / states.degeneracy
-    if len(energies) == 1:
-        counts = np.array([total])
-    elif filling.magmom is not None:
-        counts = (total + np.array([1, -1]) * filling.magmom) / 2
-    else:
-        up = (
-            np.argsort(energies.mean(axis=1), axis=None)[: round(total)] < energies.shape[2]
-        ).sum()
-        counts = np.array([up, total - up])
+    energies = states.energies
+    counts = np.array([count for _, count in states.filling.reservoirs(len(energies))])
+    if len(counts) < len(energies):
+        order = np.argsort(energies.mean(axis=1), axis=None)
+        up = (order[: round(counts[0])] < energies.shape[2]).sum()
+        counts = np.array([up, counts[0] - up])
     if np.abs(counts - np.rint(counts)).max() > 1e-8:
         return None
     filled = tuple(round(count) for count in counts)
-    return filled if sampled_gap(states, filled) > -TOUCHING else None
+    top, bottom = sampled_edges(energies, filled)
+    return filled if bottom - top > -TOUCHING else None
 
 
-def sampled_gap(states: States, filled: tuple[int, ...]) -> float:
-    """Return the gap above the full bands, as the k-points at hand show it."""
-    top = max(e[:, :n].max(initial=-np.inf) for e, n in zip(states.energies, filled))
-    return min(e[:, n:].min(initial=np.inf) for e, n in zip(states.energies, filled)) - top
+def sampled_edges(levels: np.ndarray, filled: Sequence[int] | None) -> tuple[float, float]:
+    """Return the top of the full bands in `levels` (spin, k, band), and the bottom of the rest."""
+    if filled is None:
+        return math.inf, -math.inf
+    top = max(own[:, :n].max(initial=-np.inf) for own, n in zip(levels, filled))
+    bottom = min(own[:, n:].min(initial=np.inf) for own, n in zip(levels, filled))
+    return float(top), float(bottom)
+
+
+def may_be_metal(states: States) -> bool:
+    """Tell whether the points show no gap, or one so narrow that it may hide a Fermi surface."""
+    top, bottom = sampled_edges(states.energies, filled_bands(states))
+    return bottom - top < _NARROW_GAP
+
+
+def mid_gap(top: float, bottom: float) -> float:
+    """Return the middle of a gap; if one edge is missing, 1 eV past the other."""
+    if math.isinf(bottom - top):
+        return top + 1 if math.isfinite(top) else bottom - 1
+    return (top + bottom) / 2
+
+
+def keep_sides(levels: np.ndarray, filled: Sequence[int], fermi_level: float) -> None:
+    """Put levels (spin, k, band) that touch E_F on their own side, by which pymatgen sorts them."""
+    for own, count in zip(levels, filled):
+        own[:, :count] = own[:, :count].clip(max=fermi_level - 1e-9)
+        own[:, count:] = own[:, count:].clip(min=fermi_level + 1e-9)
 
 
 def find_edges(states: States, fermi_level: float) -> BandEdges:
@@ -144,9 +165,7 @@ class _Search:
     def _levels(self, kpts: np.ndarray) -> np.ndarray:
         """Return eigenvalues, computing none twice; time reversal halves a symmetric stencil."""
         model = self.states.model
-        signs = (1, -1) if model.time_reversal else (1,)
-        forms = [np.rint(sign * kpts * 2.0**40).astype(np.int64) % 2**40 for sign in signs]
-        keys = [min(row.tobytes() for row in rows) for rows in zip(*forms)]
+        keys = point_keys(kpts, model.time_reversal)
         new = {key: k for key, k in zip(keys, kpts) if key not in self.known}
         if new:
             values = model.eigenvalues([*new.values()], self.spin, executor=self.states.executor)

@@ -12,18 +12,11 @@ from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
 from ase_ehtb.kspace.mesh import KSet
-from ase_ehtb.model.orbitals import Orbitals
+from ase_ehtb.model.onsite import OnSite
 from ase_ehtb.model.real_space import RealSpaceModel
 from ase_ehtb.solve.response import group_electrons, group_response
 from ase_ehtb.solve.settings import Settings
 from ase_ehtb.solve.states import Filling, States
-
-
-def highest_shells(orbitals: Orbitals, count: int) -> np.ndarray:
-    """Return whether each orbital has the highest l on its atom, of `count` atoms."""
-    highest = np.zeros(count, int)
-    np.maximum.at(highest, orbitals.atoms, orbitals.l)
-    return orbitals.l == highest[orbitals.atoms]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +44,7 @@ class MeanField:
     ) -> None:
         self.model, self.kset, self.filling, self.executor = model, kset, filling, settings.executor
         owner, sets = model.orbitals.atoms, _equivalent_atoms(kset, len(model.atoms))
-        active = highest_shells(model.orbitals, len(model.atoms))
+        active = model.orbitals.correlated
         charged = sets[: 0 if gamma is None else None]
         magnetic = sets[sets @ stoner > 0]
         self.members = np.vstack([charged, magnetic])  # (unknown, atom)
@@ -80,7 +73,7 @@ class MeanField:
         field, potential = self.kernel @ x, np.zeros((len(self.signs), self.model.size))
         for rows, shifts in zip(self.groups, (self.signs * field).T):
             potential[:, rows] += shifts[:, None]
-        model = replace(self.model, potential=potential)
+        model = replace(self.model, potential=OnSite.from_shifts(self.model.orbitals, potential))
         states = States.solve(model, self.kset, self.filling, self.executor)
         band = states.band_energy - states.entropy_term
         return Trial(x, states, float(band + (self.empty - x / 2) @ field))

@@ -1,22 +1,18 @@
 """Warn of a metal whose band is so narrow that it may really be a magnetic insulator."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from ase.data import chemical_symbols
 
+from ase_ehtb.basis.free_atoms import hardness
 from ase_ehtb.errors import warn
-from ase_ehtb.kspace.mesh import KSet, default_length, mesh_for_length
-from ase_ehtb.model.extended_huckel import ExtendedHuckel
-from ase_ehtb.solve.atomic import hubbard_u
-from ase_ehtb.solve.mean_field import highest_shells
+from ase_ehtb.kspace.mesh import KSet
+from ase_ehtb.kspace.symmetry import Symmetry
+from ase_ehtb.model.base import Model
+from ase_ehtb.model.builder import Builder
 from ase_ehtb.solve.mulliken import Projector
+from ase_ehtb.solve.settings import Settings
 from ase_ehtb.solve.states import States
 
-if TYPE_CHECKING:
-    from ase_ehtb.solve.calculation import Calculation
-
-WARNED = "narrow band"  # a calculation with this key in its memo is not checked
 _JOINED = 0.3  # eV; a mesh can show a gap this wide where a folded band has none
 _METALLIC = 0.1  # eV; the widest gap at E_F that still counts as none
 _MANY_ORBITALS = 1000  # such a model gets the coarsest mesh that a metal ever has by default
@@ -27,23 +23,23 @@ _ANIONS = [8, 9, 17, 35, 53]
 _CATION_SHARE = 0.2  # of the states at E_F; late oxides have most of them on oxygen
 
 
-def warn_of_narrow_band(calculation: "Calculation", states: States) -> None:
+def warn_of_narrow_band(
+    states: States, builder: Builder, settings: Settings, symmetry: Symmetry
+) -> None:
     """Warn if repulsion may stop the electrons of the bands that overlap at E_F."""
-    atoms = calculation.atoms
-    if WARNED in calculation.memo:
+    model = states.model
+    if not (model.atoms.pbc.any() and model.has_orbitals) or states.kset.mesh is None:
         return
-    if not (atoms.pbc.any() and states.model.has_orbitals) or states.kset.mesh is None:
-        return
-    if message := _ionic_metal(calculation, states) or _narrow_band(calculation, states):
+    message = _ionic_metal(states) if builder.real_atoms else None
+    repulsions = _repulsions(model, builder, settings)
+    if message := message or _narrow_band(states, repulsions, symmetry):
         warn(message)
 
 
-def _ionic_metal(calculation: "Calculation", states: States) -> str | None:
+def _ionic_metal(states: States) -> str | None:
     """Describe a 3d or f oxide or halide with those states at E_F, whatever their width."""
-    atoms = calculation.atoms
+    atoms = states.model.atoms
     cations = np.isin(atoms.numbers, _CORRELATED)
-    if not isinstance(calculation.builder, ExtendedHuckel):
-        return None
     if not 0 < cations.sum() <= np.isin(atoms.numbers, _ANIONS).sum():
         return None
     if not (band := _partly_filled(states, np.inf)):
@@ -55,19 +51,18 @@ def _ionic_metal(calculation: "Calculation", states: States) -> str | None:
     return _message(symbol, " in most oxides and halides")
 
 
-def _narrow_band(calculation: "Calculation", states: States) -> str | None:
+def _narrow_band(states: States, repulsions: np.ndarray, symmetry: Symmetry) -> str | None:
     """Describe the bands that overlap at E_F, if together they are narrower than their U."""
-    atoms, repulsions = calculation.atoms, _repulsions(calculation, states)
+    atoms = states.model.atoms
     assert states.kset.mesh is not None
     if not (band := _partly_filled(states, repulsions.max())):
         return None
-    length = default_length(atoms, _MANY_ORBITALS, metal=True)
-    dense = mesh_for_length(atoms, length, calculation.symmetry)
+    dense = states.model.default_mesh(symmetry, metal=True, size=_MANY_ORBITALS)
     if (np.array(states.kset.mesh.size) < dense.size).any():  # a coarse mesh understates widths
         cost = max(_CHEAP, len(states.kset.points) * states.model.size**3)
-        if len(dense) * states.model.size**3 > 2 * len(calculation.symmetry) * cost:
+        if len(dense) * states.model.size**3 > 2 * len(symmetry) * cost:
             return None
-        kset = KSet.from_mesh(dense, calculation.symmetry)
+        kset = KSet.from_mesh(dense, symmetry)
         states = States.solve(states.model, kset, states.filling)
         if not (band := _partly_filled(states, repulsions.max())):
             return None
@@ -76,7 +71,9 @@ def _narrow_band(calculation: "Calculation", states: States) -> str | None:
     own = atoms.numbers == np.bincount(atoms.numbers, shares).argmax()
     sites = shares[own].sum() ** 2 / (shares[own] ** 2).sum()
     electrons = states.electrons[0, :, band].sum()
-    carriers = min(electrons, 2 * (band.stop - band.start) - electrons) / sites
+    carriers = (
+        min(electrons, states.filling.capacity * (band.stop - band.start) - electrons) / sites
+    )
     width, repulsion = np.ptp(states.energies[0, :, band]), repulsions[own].max()
     if width >= repulsion or carriers <= _FEWEST_CARRIERS:
         return None
@@ -95,20 +92,20 @@ def _message(symbol: str, reason: str) -> str:
     )
 
 
-def _repulsions(calculation: "Calculation", states: States) -> np.ndarray:
+def _repulsions(model: Model, builder: Builder, settings: Settings) -> np.ndarray:
     """Return each atom's U. A model's atoms stand for anything, so only `stoner` gives theirs."""
-    atoms, given = calculation.atoms, calculation.settings.stoner or {}
+    atoms, given = model.atoms, settings.stoner or {}
     stated = np.array([given.get(symbol, np.nan) for symbol in atoms.get_chemical_symbols()])
-    if not isinstance(calculation.builder, ExtendedHuckel):
+    if not builder.real_atoms:
         return np.nan_to_num(stated)
-    orbitals = states.model.orbitals
-    single = np.bincount(orbitals.atoms, highest_shells(orbitals, len(atoms)), len(atoms)) == 1
-    return np.where(single & ~np.isnan(stated), stated, hubbard_u(atoms, missing=0))
+    orbitals = model.orbitals
+    single = np.bincount(orbitals.atoms, orbitals.correlated, len(atoms)) == 1
+    return np.where(single & ~np.isnan(stated), stated, hardness(atoms, missing=0))
 
 
 def _partly_filled(states: States, widest: float) -> slice | None:
     """Return the overlapping bands at E_F, if there are any and they are narrow."""
-    levels, filled = states.energies[0], states.filling.electrons / 2
+    levels, filled = states.energies[0], states.filling.bands
     gaps = levels.min(axis=0)[1:] - levels.max(axis=0)[:-1]
     if not 1e-6 < filled < levels.shape[1] - 1e-6:
         return None

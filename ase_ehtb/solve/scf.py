@@ -1,6 +1,6 @@
 """Iterate an on-site potential until it is the one that its own states produce.
 
-Mulliken charges q shift whole atoms by v = −γq, and the moment M of an atom's highest-l
+Mulliken charges q shift whole atoms by v = −γq, and the moment M of an atom's correlated
 shell shifts that shell by ∓I·M/2. The energy is Σ w·f·ε − Σ v·n + ½·qγq − Σ I·M²/4.
 """
 
@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ase_ehtb.basis.free_atoms import hardness, stoner_parameters
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.kspace.mesh import KSet
 from ase_ehtb.model.base import Model
-from ase_ehtb.model.real_space import RealSpaceModel
-from ase_ehtb.solve.atomic import hubbard_u, stoner_parameters
+from ase_ehtb.model.real_space import RealSpaceModel, atomic
 from ase_ehtb.solve.coulomb import Coulomb
-from ase_ehtb.solve.mean_field import MeanField, highest_shells
+from ase_ehtb.solve.mean_field import MeanField
 from ase_ehtb.solve.newton import NewtonSolver
 from ase_ehtb.solve.settings import Settings
 from ase_ehtb.solve.states import Filling, States
@@ -34,13 +34,13 @@ def converge(model: Model, kset: KSet, filling: Filling, settings: Settings) -> 
     """Return the ground state of `model`, iterated if the settings ask for it."""
     if not (settings.polarised or settings.self_consistent):
         return Solution(States.solve(model, kset, filling, settings.executor))
-    if not isinstance(model, RealSpaceModel):
+    if not model.has_orbitals:
         raise ParameterError(
             "Moments sit on atomic orbitals, and this model has none. Leave out spinpol and "
             "magmom, or use a calculator with an atomic basis."
         )
-    atoms = model.atoms
-    coulomb = Coulomb(atoms, hubbard_u(atoms)) if settings.self_consistent else None
+    model, atoms = atomic(model), model.atoms
+    coulomb = Coulomb(atoms, hardness(atoms)) if settings.self_consistent else None
     stoner = moments = np.zeros(len(atoms))
     if settings.polarised:
         stoner = stoner_parameters(atoms, settings.stoner)
@@ -81,6 +81,7 @@ def _initial_moments(model: RealSpaceModel, stoner: np.ndarray, settings: Settin
                 "atoms.set_initial_magnetic_moments, or to None for a ferromagnetic start."
             )
         return given
-    shells = highest_shells(model.orbitals, len(atoms))
-    saturated = np.bincount(model.orbitals.atoms, shells, len(atoms)) * (stoner > 0)
+    saturated = np.bincount(model.orbitals.atoms, model.orbitals.correlated, len(atoms)) * (
+        stoner > 0
+    )
     return saturated if fixed is None else saturated * fixed / max(saturated.sum(), 1)

@@ -3,25 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, Protocol
-
-from ase import Atoms
-
-from ase_ehtb.model.base import Model
-
-
-class Builder(Protocol):
-    """A recipe that turns atoms into a model."""
-
-    @property
-    def transferable(self) -> bool:
-        """Whether it gives the same crystal from any cell, primitive or repeated."""
-
-    def count_orbitals(self, atoms: Atoms) -> int:
-        """Return the order of the matrices, without building them."""
-
-    def build(self, atoms: Atoms) -> Model:
-        """Return the model of `atoms`."""
+from typing import Any
 
 
 @dataclass(frozen=True, eq=False)

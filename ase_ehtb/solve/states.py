@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import expit
 
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.mesh import KSet
@@ -23,15 +24,32 @@ class Filling:
     electrons: float
     smearing: float  # kT in eV
     magmom: float | None = None  # N↑ − N↓, if it is fixed
+    capacity: float = 2.0  # the electrons in a full band, over all spin channels
+
+    @property
+    def bands(self) -> float:
+        """How many bands the electrons would fill."""
+        return self.electrons / self.capacity
+
+    def reservoirs(self, nspins: int) -> list[tuple[tuple[int, ...], float]]:
+        """Return the sets of spins that share a Fermi level, and the levels that each set fills."""
+        if self.magmom is None:
+            return [(tuple(range(nspins)), self.bands * nspins)]
+        return [((0,), self.bands + self.magmom / 2), ((1,), self.bands - self.magmom / 2)]
+
+    def occupation(self, depths: np.ndarray) -> np.ndarray:
+        """Return how full levels are, from 0 to 1, that lie so many eV below the Fermi level."""
+        return expit(depths / max(self.smearing, 1e-6))
 
     def check(self, nbands: int) -> None:
         """Raise `ParameterError` unless the electrons fit in the bands."""
-        if not -1e-9 <= self.electrons <= 2 * nbands + 1e-9:
+        room = self.capacity * nbands
+        if not -1e-9 <= self.electrons <= room + 1e-9:
             raise ParameterError(
                 f"{self.electrons:g} electrons is an impossible count: the {nbands} levels of "
-                f"this cell hold from 0 to {2 * nbands}. Check the charge, which is per cell."
+                f"this cell hold from 0 to {room:g}. Check the charge, which is per cell."
             )
-        most = min(self.electrons, 2 * nbands - self.electrons)
+        most = min(self.electrons, room - self.electrons)
         if self.magmom is not None and abs(self.magmom) > most + 1e-9:
             raise ParameterError(
                 f"magmom={self.magmom:g} is impossible: {self.electrons:g} electrons in "
@@ -42,13 +60,12 @@ class Filling:
         self, energies: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, tuple[float, ...]]:
         """Return occupations (spin, k, band) from 0 to 1, and each spin's chemical potential."""
-        nspins, shares = len(energies), weights[:, None]
-        if self.magmom is None:
-            occupations, mu = fill(energies, shares, self.electrons * nspins / 2, self.smearing)
-            return occupations, (mu,) * nspins
-        counts = ((self.electrons + self.magmom) / 2, (self.electrons - self.magmom) / 2)
-        up, down = (fill(e, shares, count, self.smearing) for e, count in zip(energies, counts))
-        return np.array([up[0], down[0]]), (up[1], down[1])
+        occupations, potentials = np.empty_like(energies), list[float]()
+        for spins, count in self.reservoirs(len(energies)):
+            own = slice(spins[0], spins[-1] + 1)
+            occupations[own], mu = fill(energies[own], weights[:, None], count, self.smearing)
+            potentials += [mu] * len(spins)
+        return occupations, tuple(potentials)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +102,8 @@ class States:
 
     @property
     def degeneracy(self) -> float:
-        """Electrons in a full level: 2, or 1 with two spin channels."""
-        return 2 / self.model.nspins
+        """The electrons in a full level."""
+        return self.model.degeneracy
 
     @cached_property
     def electrons(self) -> np.ndarray:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from ase import Atoms
+from ase.data import covalent_radii
 from ase.geometry import minkowski_reduce
 from scipy.spatial import cKDTree
 
 from ase_ehtb.limits import check_memory
 
+BOND_SCALE = 1.2  # of the sum of two covalent radii
 _BYTES_PER_PAIR = 300
 
 
@@ -50,6 +52,18 @@ def periodic_cell(atoms: Atoms) -> np.ndarray:
 def shift_sign(shifts: np.ndarray) -> np.ndarray:
     """Return the sign of the first non-zero entry in each row; it splits R from −R."""
     return np.sign(np.sign(shifts) @ np.array([4, 2, 1]))
+
+
+def bond_ratios(atoms: Atoms, pairs: Pairs) -> np.ndarray:
+    """Return each pair's distance over the sum of its covalent radii."""
+    radii = covalent_radii[atoms.numbers]
+    return pairs.distances / (radii[pairs.first] + radii[pairs.second])
+
+
+def bonded_pairs(atoms: Atoms, scale: float = BOND_SCALE) -> Pairs:
+    """Return the pairs that are within `scale` times the sum of their covalent radii."""
+    pairs = find_pairs(atoms, 2 * scale * covalent_radii[atoms.numbers].max() + 1e-6)
+    return pairs.select(bond_ratios(atoms, pairs) <= scale + 1e-6)
 
 
 def find_pairs(atoms: Atoms, cutoff: float) -> Pairs:

@@ -2,9 +2,8 @@
 
 import numpy as np
 from ase import Atoms
-from ase.data import covalent_radii
 
-from ase_ehtb.structure.neighbors import find_pairs
+from ase_ehtb.structure.neighbors import bonded_pairs
 
 
 def sheet_normals(atoms: Atoms, centres: np.ndarray, bond_scale: float) -> np.ndarray:
@@ -12,9 +11,7 @@ def sheet_normals(atoms: Atoms, centres: np.ndarray, bond_scale: float) -> np.nd
 
     A centre whose bonds lie on a line takes its neighbour's normal.
     """
-    radii = bond_scale * covalent_radii[atoms.numbers]
-    pairs = find_pairs(atoms, 2 * radii.max())
-    pairs = pairs.select(pairs.distances <= radii[pairs.first] + radii[pairs.second])
+    pairs = bonded_pairs(atoms, bond_scale)
     units, spread = pairs.vectors / pairs.distances[:, None], np.zeros((len(atoms), 3, 3))
     for ends in (pairs.first, pairs.second):
         np.add.at(spread, ends, units[:, :, None] * units[:, None])

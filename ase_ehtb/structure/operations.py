@@ -9,13 +9,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import spglib
 from ase import Atoms
 from scipy.spatial import cKDTree
 
 from ase_ehtb.errors import LimitError
 from ase_ehtb.structure.neighbors import periodic_cell
-from ase_ehtb.structure.spacegroup import call_spglib, spglib_cell
+from ase_ehtb.structure.spacegroup import cell_operations, spglib_cell
 
 MAX_OPERATIONS = 500
 LINE_ORDER = 8
@@ -193,10 +192,8 @@ def _of_chain(atoms: Atoms, types: np.ndarray, symprec: float) -> Iterator[Candi
 
 def _of_lattice(atoms: Atoms, types: np.ndarray, symprec: float) -> Iterator[Candidate]:
     lattice, scaled, _ = cell = spglib_cell(atoms, types)
-    found = call_spglib(spglib.get_symmetry, cell, symprec=symprec)
     origin = atoms.positions[0] - scaled[0] @ lattice
-    for turn, step in zip(found["rotations"], found["translations"]) if found else ():
-        if not turn[atoms.pbc[:, None] != atoms.pbc].any():
-            left, _, right = np.linalg.svd(lattice.T @ turn @ np.linalg.inv(lattice.T))
-            step = np.where(atoms.pbc, step, 0.0)
-            yield left @ right, step @ lattice + origin - left @ right @ origin
+    for turn, step in zip(*cell_operations(cell, atoms.pbc, symprec)):
+        left, _, right = np.linalg.svd(lattice.T @ turn @ np.linalg.inv(lattice.T))
+        step = np.where(atoms.pbc, step, 0.0)
+        yield left @ right, step @ lattice + origin - left @ right @ origin

@@ -7,7 +7,8 @@ import spglib
 from ase import Atoms
 from ase.geometry import minkowski_reduce
 
-from ase_ehtb.structure.spacegroup import EXACT, call_spglib, site_types, spglib_cell
+from ase_ehtb.structure.sites import site_types
+from ase_ehtb.structure.spacegroup import EXACT, call_spglib, spglib_cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ def primitive_cell(atoms: Atoms, types: np.ndarray | None = None) -> PrimitiveCe
     Initial charges are averaged over the copies, so their sum scales with the cell.
     """
     if types is None:
-        types = site_types(atoms.numbers, atoms.get_initial_magnetic_moments())
+        types = site_types(atoms, moments=True)
     cell = spglib_cell(atoms, types)
     data = call_spglib(spglib.get_symmetry_dataset, cell, EXACT) if atoms.pbc.any() else None
     classes = np.arange(len(atoms)) if data is None else data.mapping_to_primitive

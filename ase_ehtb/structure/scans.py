@@ -4,13 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from ase import Atoms
-from ase.data import covalent_radii
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ase_ehtb.arguments import as_integer
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.structure.neighbors import find_pairs
+from ase_ehtb.structure.neighbors import bonded_pairs
 from ase_ehtb.structure.operations import frame
 
 _BOND_SCALE = 1.25  # of the sum of two covalent radii
@@ -31,11 +30,10 @@ def scan(atoms: Atoms, indices: Sequence[int], values: Iterable[float]) -> list[
 
 def _branch(atoms: Atoms, fixed: list[int], moving: list[int]) -> list[int]:
     """Return the atoms that hang on `moving`; in a ring or a solid, just those."""
-    radii = _BOND_SCALE * covalent_radii[atoms.numbers]
-    pairs = find_pairs(atoms, 2 * radii.max())
+    pairs = bonded_pairs(atoms, _BOND_SCALE)
     ends = np.array([pairs.first, pairs.second])
     cut = np.isin(ends, [fixed[-1], moving[0]]).all(axis=0)
-    ends = ends[:, (pairs.distances < radii[ends].sum(axis=0)) & ~(cut & ~pairs.shifts.any(axis=1))]
+    ends = ends[:, ~(cut & ~pairs.shifts.any(axis=1))]
     graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (len(atoms),) * 2)
     parts = connected_components(graph, directed=False)[1]
     branch = np.isin(parts, parts[moving])

@@ -9,6 +9,7 @@ import spglib
 from ase import Atoms
 
 from ase_ehtb.structure.neighbors import periodic_cell
+from ase_ehtb.structure.sites import site_types
 
 EXACT = 1e-5  # Å; symmetry that may change a number must hold this well
 
@@ -25,12 +26,6 @@ def call_spglib(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
             return None
 
 
-def site_types(*properties: np.ndarray) -> np.ndarray:
-    """Return integers that are equal just where all the per-atom properties are."""
-    table = np.round(np.column_stack(properties), 6) + 0.0
-    return np.unique(table, axis=0, return_inverse=True)[1].ravel()
-
-
 def spglib_cell(atoms: Atoms, types: np.ndarray | None = None) -> SpglibCell:
     """Return (lattice, scaled positions, types), with vacuum along the non-periodic axes.
 
@@ -45,7 +40,22 @@ def spglib_cell(atoms: Atoms, types: np.ndarray | None = None) -> SpglibCell:
         longest = (1.37 + 0.11 * count) * longest + 4 * np.abs(scaled[:, axis]).max() + 10
         lattice[axis] *= longest
         scaled[:, axis] /= longest
-    return lattice, scaled, atoms.numbers if types is None else types
+    return lattice, scaled, site_types(atoms) if types is None else types
+
+
+def cell_operations(
+    cell: SpglibCell, pbc: np.ndarray, symprec: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rotations and translations of `spglib_cell`'s result, led by the identity.
+
+    None mixes a periodic axis with an open one. The identity may stand twice.
+    """
+    rotations, translations = np.eye(3, dtype=int)[None], np.zeros((1, 3))
+    if found := call_spglib(spglib.get_symmetry, cell, symprec=symprec):
+        kept = ~found["rotations"][:, pbc[:, None] != pbc].any(axis=1)
+        rotations = np.concatenate([rotations, found["rotations"][kept]])
+        translations = np.concatenate([translations, found["translations"][kept]])
+    return rotations, translations
 
 
 def space_group(atoms: Atoms, symprec: float) -> tuple[int, str] | None:

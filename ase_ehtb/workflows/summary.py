@@ -1,6 +1,5 @@
 """The figures that describe one calculation, as data and as text."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ from ase import Atoms
 
 from ase_ehtb.analysis.dos.density import dos_at_fermi
 from ase_ehtb.io.files import finite
-from ase_ehtb.model.extended_huckel import ExtendedHuckel, shifting_basis
+from ase_ehtb.model.extended_huckel import ExtendedHuckel
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.spacegroup import layer_group, space_group
@@ -60,17 +59,7 @@ def summarise(calc: Any) -> dict[str, Any]:
     if calculation.settings.polarised:
         moments = calculation.populations[0] - calculation.populations[1]
         summary |= {"magmom": float(moments.sum()), "magmoms": moments.tolist()}
-    if math.isinf(edges.gap):
-        summary["notes"] = ["The basis is all full or all empty, so it gives no gap."]
-    elif edges.gap > 0 and basis == "classic":
-        better = "; --basis bands-1 is fitted to gaps" if atoms.pbc.any() else ""
-        summary["notes"] = [f"Gaps from the classic parameters are qualitative{better}."]
-    elif shifting_basis(builder, atoms) is not None:
-        summary["notes"] = [
-            "These parameters are fitted to bands without spin, and not to charges or energies."
-        ]
-        if edges.gap > 0 and atoms.pbc.any():
-            summary["notes"] += ["Close valleys can swap, and so can direct and indirect."]
+    summary["notes"] = calculation.notes
     return summary
 
 

@@ -5,10 +5,12 @@ import hashlib
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
 from ase.data import chemical_symbols
 from systems import attach, system
 
-from ase_ehtb import Basis, ParameterError
+from ase_ehtb import EHTB, Basis, ParameterError
+from ase_ehtb.solve.calculation import calculation_of
 
 
 def test_classic_covers_hydrogen_to_americium():
@@ -69,3 +71,39 @@ def test_file_round_trip_and_reload(tmp_path):
 def test_bad_changes(shell, values, message):
     with pytest.raises(ParameterError, match=message):
         Basis.load().replace("H", shell, **values)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "shell"),
+    [
+        ("H", "1s"),
+        ("O", "2p"),
+        ("Ca", "4s"),
+        ("Sc", "3d"),
+        ("Ga", "4p"),
+        ("Xe", "5p"),
+        ("Hg", "5d"),
+    ],
+)
+def test_correlated_shell_is_one_that_the_free_atom_occupies(symbol, shell):
+    assert Basis.load("bands-1").correlated_shell(symbol).name == shell
+
+
+def test_lanthanum_has_no_f_electron_and_cerium_has():
+    basis = Basis.load("classic")
+    assert [basis.correlated_shell(s).name for s in ("La", "Ce", "Th", "U")] == [
+        "5d",
+        "4f",
+        "6d",
+        "5f",
+    ]
+
+
+def test_caveats_follow_the_figures_and_not_the_name(tmp_path):
+    edited = Basis.load("classic").replace("Ti", "3d", hii_eV=-9.7)
+    edited.write(tmp_path / "own.csv")
+    for basis in (edited, tmp_path / "own.csv", edited.replace("Si", "p", hii_eV=-9.0)):
+        silicon = bulk("Si")
+        silicon.calc = EHTB(basis=basis)
+        untouched = Basis.load(basis)["Si"] == edited["Si"]
+        assert ("qualitative" in str(calculation_of(silicon).notes)) == untouched

@@ -9,7 +9,7 @@ import ase.db
 import ase.io
 import numpy as np
 import pytest
-from ase.build import bulk
+from ase.build import bulk, molecule
 from ase.calculators.calculator import get_calculator_class, kpts2kpts
 from ase.dft import DOS
 from ase.dft.bandgap import bandgap
@@ -17,7 +17,7 @@ from ase.spectrum.band_structure import calculate_band_structure
 from systems import attach, centred, system
 
 import ase_ehtb
-from ase_ehtb import EHTB, Basis
+from ase_ehtb import EHTB, Basis, Huckel
 
 
 def test_gaussian_dos():
@@ -188,3 +188,42 @@ def test_import_is_light():
 
 def test_every_export_exists():
     assert all(getattr(ase_ehtb, name) is not None for name in ase_ehtb.__all__)
+
+
+def test_a_path_stays_with_the_structure_that_it_was_given_for():
+    silicon, magnesium = bulk("Si"), bulk("Mg")
+    silicon.calc = calc = EHTB(kpts=(2, 2, 2))
+    calculate_band_structure(silicon, silicon.cell.bandpath("GXW", npoints=9))
+    silicon.rattle(0.01, seed=0)
+    assert calc.band_structure().path.path == "GXW"
+    magnesium.calc = calc
+    path = calc.band_structure().path
+    assert {"M", "K", "A"} <= set(path.special_points)
+    assert path.cell.volume == pytest.approx(magnesium.cell.volume)
+
+
+def test_setting_an_unchanged_value_keeps_the_results(tmp_path):
+    file, basis, atoms = tmp_path / "own.csv", Basis.load("classic"), bulk("Si")
+    basis.write(file)
+    keywords = {"kpts": {"size": [2, 2, 2]}, "basis": file, "stoner": {"Si": 1.0}}
+    atoms.calc = calc = EHTB(**keywords)
+    energy, model = atoms.get_potential_energy(), calc.model
+    assert calc.set(**keywords, smearing=0.01) == {}
+    assert calc.results["energy"] == energy
+    assert calc.model is model
+    basis.replace("Si", "s", hii_eV=-18.0).write(file)
+    calc.set(basis=file)
+    assert atoms.get_potential_energy() < energy - 1
+
+
+def test_another_function_is_another_value():
+    atoms = molecule("C6H6")
+    atoms.calc = Huckel(beta=lambda r: -1.0)
+    assert atoms.get_potential_energy() == pytest.approx(-8)
+    atoms.calc.set(beta=lambda r: -2.0)
+    assert atoms.get_potential_energy() == pytest.approx(-16)
+
+
+def test_repr_shows_the_settings():
+    assert repr(EHTB()) == "EHTB()"
+    assert repr(EHTB(basis="bands-1", kpts=(4, 4, 4))) == "EHTB(kpts=(4, 4, 4), basis='bands-1')"

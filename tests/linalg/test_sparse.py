@@ -20,6 +20,7 @@ from ase_ehtb import (
 from ase_ehtb.linalg.inertia import Pencil
 from ase_ehtb.linalg.slicing import Slicer
 from ase_ehtb.model.base import Model
+from ase_ehtb.model.onsite import OnSite
 
 
 def ring(size, phase=1.0):
@@ -138,7 +139,8 @@ def test_a_nanotube_has_the_folded_levels_of_its_cell(k, overlap, no_dense):
 
 
 def test_each_spin_has_its_own_potential():
-    model = replace(chain(420).model, potential=np.random.default_rng(0).normal(size=(2, 420)))
+    model, shifts = chain(420).model, np.random.default_rng(0).normal(size=(2, 420))
+    model = replace(model, potential=OnSite.from_shifts(model.orbitals, shifts))
     for spin in (0, 1):
         levels = model.eigenvalues([(0.1, 0, 0)], spin)[0]
         assert_nearest(model.eigenvalues_near(0.2, 5, (0.1, 0, 0), spin), levels, 0.2, 5)

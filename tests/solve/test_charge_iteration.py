@@ -8,7 +8,7 @@ from scipy.special import erf
 from systems import STRUCTURES, attach, centred, turned
 
 from ase_ehtb import Basis, ConvergenceError, read_structure
-from ase_ehtb.solve.atomic import hubbard_u
+from ase_ehtb.basis import free_atoms
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.solve.coulomb import Coulomb
 
@@ -43,19 +43,19 @@ def test_point_charges_give_madelungs_constants(cell, pbc, constant):
 
 def test_charge_repels_itself_by_u_and_a_distant_one_by_coulombs_law():
     atoms = Atoms("NaCl", [(0, 0, 0), (0, 0, 30)])
-    assert hubbard_u(atoms) == pytest.approx([5.139 - 0.548, 12.968 - 3.613])
-    expected = np.diag(hubbard_u(atoms)) + E2 / 30 * (1 - np.eye(2))
-    assert Coulomb(atoms, hubbard_u(atoms)).matrix == pytest.approx(expected, abs=1e-6)
+    assert free_atoms.hardness(atoms) == pytest.approx([5.139 - 0.548, 12.968 - 3.613])
+    expected = np.diag(free_atoms.hardness(atoms)) + E2 / 30 * (1 - np.eye(2))
+    assert Coulomb(atoms, free_atoms.hardness(atoms)).matrix == pytest.approx(expected, abs=1e-6)
 
 
 def test_every_classic_element_has_a_u():
-    assert hubbard_u(Atoms(list(Basis.load("classic").elements))).min() > 3
+    assert free_atoms.hardness(Atoms(list(Basis.load("classic").elements))).min() > 3
 
 
 @pytest.mark.parametrize(("pbc", "cells"), [((0, 1, 0), 2000), ((1, 0, 1), 200)])
 def test_polar_chain_and_layer_equal_the_direct_sum(pbc, cells):
     atoms, charges = skewed(pbc), np.array([0.7, -1.0, 0.3])
-    widths = 2 * E2 / np.sqrt(np.pi) / hubbard_u(atoms)
+    widths = 2 * E2 / np.sqrt(np.pi) / free_atoms.hardness(atoms)
     width = np.sqrt((widths[:, None] ** 2 + widths**2) / 2)
 
     def direct(count):
@@ -68,7 +68,7 @@ def test_polar_chain_and_layer_equal_the_direct_sum(pbc, cells):
     # What lies beyond falls as 1/size in a layer, and faster in a chain.
     far, near = 2 * cells + 1, cells + 1
     limit = (far * direct(cells) - near * direct(cells // 2)) / (far - near)
-    gamma = Coulomb(atoms, hubbard_u(atoms)).matrix
+    gamma = Coulomb(atoms, free_atoms.hardness(atoms)).matrix
     assert charges @ gamma @ charges == pytest.approx(limit, abs=2e-6)
 
 
@@ -82,7 +82,7 @@ def test_sums_do_not_depend_on_the_cell(pbc):
     atoms = skewed(pbc)
     atoms.positions[2] += 40 * atoms.cell[0]  # far outside the cell, or across a thick chain
     larger = turned(atoms * (1 + np.array(pbc) * (3, 6, 1)))
-    gamma, unfolded = (Coulomb(each, hubbard_u(each)).matrix for each in (atoms, larger))
+    gamma, unfolded = (Coulomb(each, free_atoms.hardness(each)).matrix for each in (atoms, larger))
     assert unfolded[:3].reshape(3, -1, 3).sum(axis=1) == pytest.approx(gamma, abs=1e-9)
 
 
@@ -113,7 +113,7 @@ def test_hamiltonian_and_energy_follow_from_the_charges():
     atoms = molecule("CH3OH")
     bare, overlap = attach(atoms).model.matrices((0, 0, 0))
     calc = attach(atoms, self_consistent=True)
-    charges, gamma = calc.get_charges(), Coulomb(atoms, hubbard_u(atoms)).matrix
+    charges, gamma = calc.get_charges(), Coulomb(atoms, free_atoms.hardness(atoms)).matrix
     shift = -(gamma @ charges)[calc.model.orbitals.atoms]
     expected = bare + overlap * (shift[:, None] + shift) / 2
     assert calc.model.matrices((0, 0, 0))[0] == pytest.approx(expected, abs=1e-7)
@@ -125,7 +125,7 @@ def test_hamiltonian_and_energy_follow_from_the_charges():
 def test_far_atoms_share_an_electron_without_sloshing():
     atoms = Atoms("LiF", [(0, 0, 0), (0, 0, 60)])
     calc = attach(atoms, self_consistent=True)
-    hardness = hubbard_u(atoms).sum() - 2 * E2 / 60
+    hardness = free_atoms.hardness(atoms).sum() - 2 * E2 / 60
     assert calc.get_charges()[0] == pytest.approx((18.1 - 5.4) / hardness, abs=0.01)
     calc.set(smearing=0)  # now the electron is on one atom or the other, and neither is stable
     with pytest.raises(ConvergenceError, match="Raise smearing from 0 to"):
@@ -148,6 +148,6 @@ def test_random_metallic_structures_converge(seed):
     places = np.indices((3, 2, 1)).reshape(3, -1).T * spacing + rng.normal(0, 0.1, (6, 3))
     atoms = Atoms(symbols, places, cell=np.array([3, 2, 1]) * spacing, pbc=rng.random(3) < 0.4)
     calc = attach(atoms, self_consistent=True, spinpol=seed % 2 == 1, kpts=(1, 2, 3))
-    shifts = calc.model.potential.mean(axis=0)[calc.model.orbitals.first_rows(6)]
-    gamma = Coulomb(atoms, hubbard_u(atoms)).matrix
+    shifts = calc.model.potential.shifts.mean(axis=0)[calc.model.orbitals.first_rows(6)]
+    gamma = Coulomb(atoms, free_atoms.hardness(atoms)).matrix
     assert shifts == pytest.approx(-gamma @ calc.get_charges(), abs=1e-6)

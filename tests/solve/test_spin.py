@@ -321,3 +321,23 @@ def test_metallic_oxide_of_an_open_shell_warns(formula, lattice, a, basis, blame
     atoms = bulk(formula, lattice, a=a)
     atoms.calc = EHTB(basis=basis)
     assert [message.split()[3] for message in narrow_warnings(atoms)] == blamed
+
+
+@pytest.mark.parametrize("basis", ["classic", "bands-1"])
+def test_exchange_acts_on_the_shell_that_the_atom_occupies(basis):
+    oxygen = molecule("O2")
+    oxygen.set_initial_magnetic_moments([0.5, 0.5])
+    attach(oxygen, basis=basis, spinpol=True, stoner={"O": 1.5})
+    assert oxygen.get_magnetic_moment() == pytest.approx(2, abs=1e-3)
+
+
+def test_spin_states_of_a_model_do_not_depend_on_its_unit_of_length():
+    def energies(a):
+        net = Atoms("H", cell=[a, a, 0], pbc=[1, 1, 0])
+        hoppings = {"H-H": {"sss": -1.0, "cutoff": 1.2 * a}}
+        net.calc = SlaterKoster({"H": {"s": 0.0}}, hoppings, {"H": 1}, stoner={"H": 2.0})
+        return [state.energy for state in spin_states(net, [0], q=(0.5, 0.5, 0)).free]
+
+    small = energies(1.0)
+    assert min(small) < -0.01
+    assert energies(9.0) == pytest.approx(small, abs=1e-8)

@@ -16,7 +16,7 @@ from ase_ehtb.errors import ParameterError, suggest
 from ase_ehtb.io.files import FilePath, write_csv
 from ase_ehtb.limits import MAX_KPOINTS, check_memory
 from ase_ehtb.model.base import Eigenstates, Model
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.solve.mulliken import Projector
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class FatBands:
 
 
 def fat_bands(
-    calc: Any,
+    calc: CalculatorLike,
     by: str | Sequence[str] | None = None,
     path: Any = None,
     *,

@@ -15,24 +15,23 @@ from ase.dft.kpoints import BandPath
 
 from ase_ehtb import progress
 from ase_ehtb.analysis.convert import by_spin, to_structure
-from ase_ehtb.analysis.level_choice import labelled_point, read_point
+from ase_ehtb.analysis.level_choice import labelled_point, read_k
 from ase_ehtb.arguments import as_integer
 from ase_ehtb.errors import StructureError, warn
-from ase_ehtb.kspace.mesh import KSet, Mesh, default_length, mesh_for_length
+from ase_ehtb.kspace.mesh import KSet, Mesh, point_keys
 from ase_ehtb.kspace.paths import KPath, standard_path, user_path
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
 from ase_ehtb.limits import MAX_KPOINTS
 from ase_ehtb.linalg.parallel import run_tasks
 from ase_ehtb.model.base import SPARSE_FROM, Model
-from ase_ehtb.solve.calculation import Calculation, calculation_of
-from ase_ehtb.solve.edges import TOUCHING, filled_bands
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
+from ase_ehtb.solve.edges import TOUCHING, filled_bands, keep_sides, mid_gap, sampled_edges
 from ase_ehtb.solve.states import States
 
 if TYPE_CHECKING:
     from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
 
 _PARTLY = 1e-3  # the outermost levels must be this close to full and to empty
-_APART = 1e-9  # eV
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ class FrontierLevels:
         return self.lumo - self.homo
 
 
-def frontier_levels(calc: Any, count: int = 4, k: Any = (0, 0, 0)) -> FrontierLevels:
+def frontier_levels(calc: CalculatorLike, count: int = 4, k: Any = (0, 0, 0)) -> FrontierLevels:
     """Return the `count` highest occupied and `count` lowest empty levels at one k-point.
 
     The electrons are filled in at this point alone, as in a molecule. More levels are returned
@@ -66,19 +65,19 @@ def frontier_levels(calc: Any, count: int = 4, k: Any = (0, 0, 0)) -> FrontierLe
     calculation = calculation_of(calc)
     if isinstance(k, str):  # of the lattice, as on the path of `frontier_bands`
         lattice = Atoms("H", cell=calculation.atoms.cell, pbc=calculation.atoms.pbc)
-        k = labelled_point(k, lattice, lattice.numbers, calculation.settings.symprec)
-    point, window = read_point(calculation, k), _Window(calculation, count)
-    states = window.fill(KSet(point[None], np.ones(1), window.symmetry))
-    homo, lumo = _edges(states, states.energies)
+        k = labelled_point(k, lattice, None, calculation.settings.symprec)
+    point, window = read_k(calculation, k), _Window(calculation, count)
+    states = window.fill(KSet.from_points(point[None], window.symmetry))
+    homo, lumo = sampled_edges(states.energies, filled_bands(states))
     if lumo - homo < TOUCHING:
         homo = lumo = float(np.mean(states.chemical_potentials))
     numbers, electrons = np.arange(window.first, window.stop), states.degeneracy
     energies, occupations = states.energies[:, 0], electrons * states.occupations[:, 0]
-    return FrontierLevels(point, numbers, energies, occupations, _middle(homo, lumo), homo, lumo)
+    return FrontierLevels(point, numbers, energies, occupations, mid_gap(homo, lumo), homo, lumo)
 
 
 def frontier_bands(
-    calc: Any, count: int = 4, path: Any = None, npoints: int = 20
+    calc: CalculatorLike, count: int = 4, path: Any = None, npoints: int = 20
 ) -> "BandStructureSymmLine":
     """Return the `count` highest occupied and `count` lowest empty bands of the cell as given.
 
@@ -99,14 +98,13 @@ def frontier_bands(
     for metal in (False, True):
         states = window.fill(window.mesh(metal))
         levels = window.levels(kpts)
-        top, bottom = _edges(states, np.concatenate([states.energies, levels], axis=1))
-        if bottom - top > -TOUCHING:
-            fermi_level = _middle(top, bottom)
-            for own, filled in zip(levels, filled_bands(states) or ()):
-                _warn_of_crossing(own, filled)
-                # pymatgen sorts levels by their side of E_F; rounding must not decide that.
-                own[:, :filled] = own[:, :filled].clip(max=fermi_level - _APART)
-                own[:, filled:] = own[:, filled:].clip(min=fermi_level + _APART)
+        filled = filled_bands(states)
+        top, bottom = sampled_edges(np.concatenate([states.energies, levels], axis=1), filled)
+        if filled is not None and bottom - top > -TOUCHING:
+            fermi_level = mid_gap(top, bottom)
+            for own, full in zip(levels, filled):
+                _warn_of_crossing(own, full)
+            keep_sides(levels, filled, fermi_level)
             break
         fermi_level = float(np.mean(states.chemical_potentials))
     structure = to_structure(calculation.atoms)
@@ -132,23 +130,8 @@ def _route(calculation: Calculation, path: Any) -> KPath:
     if path is None and isinstance(calculation.request, BandPath):
         path = calculation.request
     if path is None:
-        return standard_path(lattice, lattice.numbers, symprec, calculation.model.time_reversal)
-    return user_path(path, lattice, lattice.numbers, symprec)
-
-
-def _edges(states: States, levels: np.ndarray) -> tuple[float, float]:
-    """Return the top of the full bands and the bottom of the others; in a metal they overlap."""
-    if (filled := filled_bands(states)) is None:
-        return math.inf, -math.inf
-    top = max(own[:, :n].max(initial=-np.inf) for own, n in zip(levels, filled))
-    bottom = min(own[:, n:].min(initial=np.inf) for own, n in zip(levels, filled))
-    return float(top), float(bottom)
-
-
-def _middle(top: float, bottom: float) -> float:
-    if math.isinf(bottom - top):
-        return top + 1 if math.isfinite(top) else bottom - 1
-    return (top + bottom) / 2
+        return standard_path(lattice, None, symprec, calculation.model.time_reversal)
+    return user_path(path, lattice, None, symprec)
 
 
 def _warn_of_crossing(levels: np.ndarray, filled: int) -> None:
@@ -179,11 +162,11 @@ class _Window:
 
     @property
     def first(self) -> int:
-        return max(math.ceil(self._filling.electrons / 2 - 1e-9) - self.count, 0)
+        return max(math.ceil(self._filling.bands - 1e-9) - self.count, 0)
 
     @property
     def stop(self) -> int:
-        return min(math.ceil(self._filling.electrons / 2 - 1e-9) + self.count, self._model.nbands)
+        return min(math.ceil(self._filling.bands - 1e-9) + self.count, self._model.nbands)
 
     @property
     def symmetry(self) -> Symmetry:
@@ -194,18 +177,18 @@ class _Window:
         """Return the points that the calculator's `kpts` stands for."""
         if self._is_small:
             return self.calculation.mesh_states.kset
-        atoms, request = self.calculation.atoms, self.calculation.request
+        request = self.calculation.request
         if isinstance(request, np.ndarray):
-            return KSet(request, np.full(len(request), 1 / len(request)), self.symmetry)
+            return KSet.from_points(request, self.symmetry)
         if not isinstance(request, Mesh):
-            length = default_length(atoms, self._model.size, metal) * self._model.mesh_scale
-            request = mesh_for_length(atoms, length, self.symmetry)
+            request = self._model.default_mesh(self.symmetry, metal)
         return KSet.from_mesh(request, self.symmetry)
 
     def fill(self, kset: KSet) -> States:
         """Fill in the electrons, widening the window until it holds every partly filled level."""
         while True:
-            filling = replace(self._filling, electrons=self._filling.electrons - 2 * self.first)
+            below = self._filling.capacity * self.first
+            filling = replace(self._filling, electrons=self._filling.electrons - below)
             energies = self.levels(kset.points)
             occupations, potentials = filling.apply(energies, kset.weights)
             if (self.first == 0 or occupations[..., 0].min() > 1 - _PARTLY) and (
@@ -220,9 +203,7 @@ class _Window:
         if self._is_small:
             whole = [model.eigenvalues(kpts, s, executor=executor) for s in range(model.nspins)]
             return np.array(whole)[..., self.first : self.stop]
-        steps = np.rint(kpts * model.atoms.pbc * 2.0**40).astype(np.int64)
-        signs = (1, -1) if model.time_reversal else (1,)
-        keys = [min((sign * row % 2**40).tobytes() for sign in signs) for row in steps]
+        keys = point_keys(kpts * model.atoms.pbc, model.time_reversal)
         new = [*{key: k for key, k in zip(keys, kpts) if key not in self._known}.items()]
         # One point's levels tell the others where to look, which saves each a few counts.
         lead, done = int(self._guess is None), 0

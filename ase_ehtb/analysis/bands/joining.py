@@ -14,8 +14,7 @@ from ase_ehtb.analysis.bands.structure import BandRoute, line_bands
 from ase_ehtb.arguments import as_flag, as_integer, as_number
 from ase_ehtb.limits import MAX_KPOINTS
 from ase_ehtb.model.base import Eigenstates, Model
-from ase_ehtb.model.plane_waves import PlaneWaveModel
-from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.structure.neighbors import periodic_cell
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ _ENTRIES_AT_ONCE = 2_000_000
 
 
 def joined_bands(
-    calc: Any,
+    calc: CalculatorLike,
     path: Any = None,
     *,
     primitive: bool = True,
@@ -83,7 +82,7 @@ class _Run:
         start = next(eigenbases)
         found.append(order)
         for done, end in enumerate(eigenbases, start=2):
-            targets, start = follow(start, end, self._station, tolerance)
+            targets, start = follow(start, end, self._eigenbasis, tolerance)
             order = targets[order]
             found += [order] if end.place.is_integer() else []
             progress.report("joining bands", done, len(places))
@@ -96,7 +95,7 @@ class _Run:
         between = [index + np.arange(count) / count for index, count in enumerate(counts)]
         return np.append(np.concatenate(between), len(steps))
 
-    def _station(self, place: float) -> Eigenbasis:
+    def _eigenbasis(self, place: float) -> Eigenbasis:
         with progress.listening(None):
             return next(self._eigenbases(np.array([place]), None))
 
@@ -113,7 +112,7 @@ class _Run:
                 yield Eigenbasis(place, *solved.pop(row), self._keys(k))
 
     def _keys(self, k: np.ndarray) -> np.ndarray | None:
-        if not isinstance(self.model, PlaneWaveModel):
+        if self.model.has_orbitals:
             return None
         return self.model.waves(k) @ np.array([1, 2**20, 2**40])
 

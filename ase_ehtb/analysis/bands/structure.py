@@ -12,14 +12,12 @@ from ase_ehtb.kspace.paths import KPath, require_periodic, standard_path, user_p
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.base import Eigenstates, Model
 from ase_ehtb.solve.calculation import Calculation
+from ase_ehtb.solve.edges import keep_sides
 from ase_ehtb.solve.mulliken import Projector
-from ase_ehtb.structure.spacegroup import site_types
 
 if TYPE_CHECKING:
     from ase.spectrum.band_structure import BandStructure as ASEBandStructure
     from pymatgen.electronic_structure.bandstructure import BandStructure
-
-_APART = 1e-9  # eV
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +37,8 @@ class BandRoute:
         if path is not None:
             return cls(calculation.model, user_path(path, calculation.atoms, types, symprec))
         model = calculation.primitive_model if primitive else calculation.model
-        if model is not calculation.model and calculation.settings.polarised:
-            types = site_types(model.atoms.numbers, model.atoms.get_initial_magnetic_moments())
-        elif model is not calculation.model:
-            types = model.site_types
+        if types is not None:
+            types = calculation.builder.site_types(model.atoms, calculation.settings.polarised)
         return cls(model, standard_path(model.atoms, types, symprec, model.time_reversal))
 
 
@@ -120,11 +116,8 @@ def _assemble(
 ) -> "BandStructure":
     fermi_level, edges = calculation.fermi_level, calculation.edges
     if edges.gap == 0 and edges.filled_bands is not None:
-        # pymatgen sorts levels by which side of E_F they are on; rounding must not decide that.
-        for own, filled in zip(levels, edges.filled_bands):
-            count = filled * len(model.atoms) // len(calculation.atoms)
-            own[:, :count] = own[:, :count].clip(max=fermi_level - _APART)
-            own[:, count:] = own[:, count:].clip(min=fermi_level + _APART)
+        filled = [n * len(model.atoms) // len(calculation.atoms) for n in edges.filled_bands]
+        keep_sides(levels, filled, fermi_level)
     structure = to_structure(model.atoms)
     return kind(
         list(kpts),

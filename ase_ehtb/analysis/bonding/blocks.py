@@ -9,19 +9,15 @@ from ase_ehtb.analysis.bonding.bonds import locate, turned
 from ase_ehtb.analysis.bonding.stars import Star
 from ase_ehtb.errors import warn
 from ase_ehtb.model.base import Eigenstates
-from ase_ehtb.model.extended_huckel import shifting_basis
-from ase_ehtb.model.real_space import RealSpaceModel
-from ase_ehtb.solve.calculation import Calculation
-from ase_ehtb.solve.states import States
+from ase_ehtb.model.real_space import RealSpaceModel, atomic
+from ase_ehtb.solve.calculation import Calculation, kept
 
 _KEPT_NUMBERS = 1_000_000  # occupied states this small are kept, for the next bond's sake
 
 
 def atomic_model(calculation: Calculation) -> RealSpaceModel:
     """Return the model, or raise the error of one that has no atomic orbitals."""
-    _ = calculation.bare_model.orbitals
-    assert isinstance(calculation.model, RealSpaceModel)
-    return calculation.model
+    return atomic(calculation.model)
 
 
 def warn_if_orthogonal(model: RealSpaceModel) -> None:
@@ -33,14 +29,10 @@ def warn_if_orthogonal(model: RealSpaceModel) -> None:
         )
 
 
-def warn_if_fitted(calculation: Calculation) -> None:
-    """Say what parameters that were fitted to bands alone cannot tell of bonding."""
-    if (basis := shifting_basis(calculation.builder, calculation.atoms)) is not None:
-        warn(
-            f"{basis.name!r} is fitted to bands alone. Its empty polarisation shells can "
-            "make a conduction band look bonding, and its atomic levels need not lie in the "
-            "chemical order. Check a bonding argument with the classic parameters."
-        )
+def warn_of_caveats(calculation: Calculation) -> None:
+    """Say what the parameters cannot tell of bonding."""
+    for caveat in calculation.builder.caveats(calculation.atoms).bonding:
+        warn(caveat)
 
 
 def matrix_blocks(model: RealSpaceModel, star: Star) -> tuple[np.ndarray, np.ndarray]:
@@ -69,8 +61,8 @@ def matrix_blocks(model: RealSpaceModel, star: Star) -> tuple[np.ndarray, np.nda
     h, s = h + same * model.onsite[star.left, None], s + same
     if model.potential is None:
         return h[None], s
-    shifts = model.potential[:, star.left, None] + model.potential[:, star.right[:, None]]
-    return h + s * shifts / 2, s
+    added = (model.potential.between(s, star.left, star.right, n) for n in range(model.nspins))
+    return np.array([h + own for own in added]), s
 
 
 def _terms_near(model: RealSpaceModel, bonds: np.ndarray) -> np.ndarray:
@@ -97,15 +89,15 @@ def density_blocks(
 ) -> list[np.ndarray]:
     """Return each star's blocks (bond, μ, ν) of the density matrix of one spin channel."""
     states, model = calculation.states, atomic_model(calculation)
-    if not lowdin and (kept := _occupied_vectors(calculation, spin)) is not None:
-        sums = [star.density(states.kset.points, kept) for star in stars]
+    if not lowdin and (vectors := _occupied_vectors(calculation)) is not None:
+        sums = [star.density(states.kset.points, vectors[spin]) for star in stars]
     else:
         reduce = partial(_densities, stars, model if lowdin else None)
         ends = np.cumsum([np.prod(star.shape) for star in stars])
         flat = np.split(states.occupied_sum(reduce, spin), ends[:-1]) if stars else []
         sums = [part.reshape(star.shape) for part, star in zip(flat, stars)]
     # With time reversal, −k adds the complex conjugate.
-    return [star.average(p.real if model.time_reversal else p) for star, p in zip(stars, sums)]
+    return [star.average(p.real if model.is_real else p) for star, p in zip(stars, sums)]
 
 
 def _densities(
@@ -120,16 +112,16 @@ def _vectors(states: Eigenstates) -> np.ndarray:
     return states.vectors
 
 
-def _occupied_vectors(calculation: Calculation, spin: int) -> np.ndarray | None:
+@kept
+def _occupied_vectors(calculation: Calculation) -> np.ndarray | None:
     """Return the states times the root of their electrons, unless they take too much memory."""
-    states: States = calculation.states
-    shape = len(states.kset.points), states.model.size, max(states.occupied_bands(spin), 1)
+    states, spins = calculation.states, range(calculation.model.nspins)
+    shape = len(states.kset.points), states.model.size, max(1, *map(states.occupied_bands, spins))
     if shape[0] > 1 and np.prod(shape, dtype=float) > _KEPT_NUMBERS:
         return None
-    if (key := f"occupied vectors {spin}") not in calculation.memo:
-        real = states.model.real_at(states.kset.points).all()
-        vectors = np.empty(shape, float if real else complex)
+    real = states.model.real_at(states.kset.points).all()
+    vectors = np.empty((len(spins), *shape), float if real else complex)
+    for spin in spins:
         for rows, part in states.sweep(_vectors, spin, shape[2]):
-            vectors[rows] = part * np.sqrt(states.electrons[spin, rows, None, : shape[2]])
-        calculation.memo[key] = vectors
-    return calculation.memo[key]
+            vectors[spin, rows] = part * np.sqrt(states.electrons[spin, rows, None, : shape[2]])
+    return vectors

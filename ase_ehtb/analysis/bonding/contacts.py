@@ -5,7 +5,7 @@ from ase import Atoms
 from ase.data import covalent_radii
 
 from ase_ehtb.analysis.bonding.bonds import from_pairs
-from ase_ehtb.structure.neighbors import Pairs, find_pairs
+from ase_ehtb.structure.neighbors import Pairs, bond_ratios, find_pairs
 
 _STRETCH = 1.25  # a bond may be this much longer than normal
 _CLOSER = 0.9  # an atom nearer to both ends than this share of their distance screens them
@@ -27,7 +27,7 @@ def nearest_bonds(atoms: Atoms) -> np.ndarray:
     cutoff = 2 * _STRETCH * radii.max() + 1e-6
     while True:
         pairs = find_pairs(atoms, cutoff)
-        ratios = pairs.distances / (radii[pairs.first] + radii[pairs.second])
+        ratios = bond_ratios(atoms, pairs)
         least = np.full(len(atoms), np.inf)
         np.minimum.at(least, np.append(pairs.first, pairs.second), np.tile(ratios, 2))
         limits = _STRETCH * least.clip(1) + 1e-7

@@ -13,8 +13,8 @@ from ase_ehtb.analysis.bonding.blocks import (
     density_blocks,
     lowdin_vectors,
     matrix_blocks,
-    warn_if_fitted,
     warn_if_orthogonal,
+    warn_of_caveats,
 )
 from ase_ehtb.analysis.bonding.convert import complete_cohp
 from ase_ehtb.analysis.bonding.groups import Group
@@ -26,7 +26,7 @@ from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.base import Eigenstates
 from ase_ehtb.model.real_space import RealSpaceModel
-from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.states import average_degenerate
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 def coop(
-    calc: Any,
+    calc: CalculatorLike,
     bonds: Any = None,
     *,
     distance: Any = None,
@@ -62,7 +62,7 @@ def coop(
 
 
 def cohp(
-    calc: Any,
+    calc: CalculatorLike,
     bonds: Any = None,
     *,
     distance: Any = None,
@@ -80,7 +80,7 @@ def cohp(
 
 
 def cobi(
-    calc: Any,
+    calc: CalculatorLike,
     bonds: Any = None,
     *,
     distance: Any = None,
@@ -99,7 +99,7 @@ def cobi(
 
 
 def bond_curves(
-    kind: str, calc: Any, bonds: Any, distance: Any, orbitals: bool, grid: Sequence[Any]
+    kind: str, calc: CalculatorLike, bonds: Any, distance: Any, orbitals: bool, grid: Sequence[Any]
 ) -> "CompleteCohp":
     """Return "coop", "cohp" or "cobi" curves; `grid` is for `Integration.choose`."""
     calculation, resolve = calculation_of(calc), as_flag("orbitals", orbitals)
@@ -107,7 +107,7 @@ def bond_curves(
     if not groups:
         raise ParameterError("There are no bonds: only one atom has orbitals.")
     integration, model = Integration.choose(calculation, *grid), atomic_model(calculation)
-    warn_if_fitted(calculation)
+    warn_of_caveats(calculation)
     members = np.vstack([group.bonds for group in groups])
     stars = stars_of(model.orbitals, members, calculation.states.kset.symmetry)
     channels = sum(np.prod(star.shape) for star in stars) if resolve else len(groups)
@@ -132,7 +132,7 @@ def bond_totals(kind: str, calculation: Calculation, bonds: np.ndarray) -> np.nd
     for spin in range(model.nspins):
         for star, p in zip(stars, density_blocks(calculation, stars, spin, kind == "cobi")):
             if kind == "cobi":
-                matrix = p.conj() * model.nspins / 2
+                matrix = p.conj() / model.degeneracy
             else:
                 h, s = matrix_blocks(model, star)
                 matrix = (h[spin] if kind == "cohp" else s)[star.places[0]]
@@ -146,7 +146,7 @@ def _matrices(kind: str, calculation: Calculation, stars: list[Star]) -> list[np
     if kind == "cobi":
         spins = [density_blocks(calculation, stars, s, lowdin=True) for s in range(model.nspins)]
         return [
-            np.array([star.spread(p.conj()) for p in own]) * model.nspins / 2
+            np.array([star.spread(p.conj()) for p in own]) / model.degeneracy
             for star, *own in zip(stars, *spins)
         ]
     blocks = [matrix_blocks(model, star) for star in stars]
@@ -191,7 +191,7 @@ class _Sums:
 
         The orbitals are those of a group's first bond: the others are turned onto it.
         """
-        real = self.model.time_reversal
+        real = self.model.is_real
         reduce = partial(_products, self.stars, self.model if self.lowdin else None, real)
         raw = integration.weighted(lambda spin: reduce)
         flat = np.ascontiguousarray(np.array([raw.densities, raw.integrals]).mT)

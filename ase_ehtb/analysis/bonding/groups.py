@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-import spglib
 from ase import Atoms
 
 from ase_ehtb.analysis.bonding.bonds import canonical, distinct, images, locate, turned, vectors
@@ -13,7 +12,7 @@ from ase_ehtb.kspace.symmetry import Symmetry
 from ase_ehtb.structure.neighbors import periodic_cell
 from ase_ehtb.structure.operations import find_operations, line_axis
 from ase_ehtb.structure.primitive import primitive_cell
-from ase_ehtb.structure.spacegroup import call_spglib, spglib_cell
+from ase_ehtb.structure.spacegroup import cell_operations, spglib_cell
 
 _TOLERANCE = 2e-3  # Å; coordinates with three decimals keep their symmetry
 
@@ -94,10 +93,8 @@ def _operations(atoms: Atoms, types: np.ndarray) -> tuple[Symmetry, Symmetry]:
             for each in find_operations(atoms, types, _TOLERANCE)[1:]:
                 step = each.translation + each.rotation @ origin - origin
                 found.append((inverse @ each.rotation @ lattice.T, inverse @ step))
-    if len(found) == 1 and (data := call_spglib(spglib.get_symmetry, cell, symprec=_TOLERANCE)):
-        mixing = atoms.pbc[:, None] != atoms.pbc
-        operations = zip(data["rotations"], data["translations"])
-        found += [(rotation, step) for rotation, step in operations if not rotation[mixing].any()]
+    if len(found) == 1:
+        found = list(zip(*cell_operations(cell, atoms.pbc, _TOLERANCE)))
     rotations, translations = (np.array(part) for part in zip(*found))
     whole = Symmetry(lattice, scaled, rotations, translations, False)
     keys = whole.cartesian.reshape(-1, 9).round(2) + 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ase_ehtb.kspace.mesh import KSet
 from ase_ehtb.model.base import Eigenstates
-from ase_ehtb.model.real_space import RealSpaceModel
+from ase_ehtb.model.real_space import atomic
 from ase_ehtb.solve.calculation import Calculation
 
 Bond = tuple[int, int, tuple[int, ...]]
@@ -30,8 +30,7 @@ class BondOrders(dict[Bond, float]):
 
 def pi_bond_orders(calculation: Calculation) -> BondOrders:
     """Return p = Σ w·n·Re(c_i*·c_j·exp(2πi k·shift)) for every bond, over both spins."""
-    states, model = calculation.states, calculation.model
-    assert isinstance(model, RealSpaceModel)
+    states, model = calculation.states, atomic(calculation.model)
     kset, terms = states.kset, model.hoppings
     if kset.mesh is not None and len(kset.symmetry) > 1:  # rotations exchange the bonds
         states = calculation.solve_on(KSet.from_mesh(kset.mesh, kset.symmetry.select(slice(1))))

@@ -12,16 +12,17 @@ from ase_ehtb.analysis.bonding.blocks import (
     density_blocks,
     matrix_blocks,
     warn_if_orthogonal,
+    warn_of_caveats,
 )
 from ase_ehtb.analysis.bonding.bonds import as_tuples, lengths
 from ase_ehtb.analysis.bonding.selection import choose_groups
 from ase_ehtb.analysis.bonding.stars import Star, in_order, stars_of
 from ase_ehtb.analysis.bonding.table import BondPopulation, Populations
-from ase_ehtb.analysis.level_choice import electrons_in, read_level, read_point
+from ase_ehtb.analysis.level_choice import read_k, read_level
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.model.base import Eigenstates
 from ase_ehtb.model.real_space import RealSpaceModel
-from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.mulliken import Projector
 from ase_ehtb.solve.states import DEGENERATE
 
@@ -29,7 +30,7 @@ from ase_ehtb.solve.states import DEGENERATE
 Density = Callable[[Sequence[Star], int], list[np.ndarray]]
 
 
-def overlap_population(calc: Any, bond: Any, *, spin: int | None = None) -> float:
+def overlap_population(calc: CalculatorLike, bond: Any, *, spin: int | None = None) -> float:
     """Return 2·Re Σ P_μν·S_μν for a bond, in electrons; bonding is positive.
 
     `bond` is `(i, j, shift)`: atom i at home and atom j in the cell `shift`. `(i, j)` takes the
@@ -41,7 +42,7 @@ def overlap_population(calc: Any, bond: Any, *, spin: int | None = None) -> floa
     return value
 
 
-def hamilton_population(calc: Any, bond: Any, *, spin: int | None = None) -> float:
+def hamilton_population(calc: CalculatorLike, bond: Any, *, spin: int | None = None) -> float:
     """Return 2·Re Σ P_μν·H_μν for a bond, in eV; bonding is negative.
 
     The arguments are those of `overlap_population`.
@@ -52,6 +53,7 @@ def hamilton_population(calc: Any, bond: Any, *, spin: int | None = None) -> flo
 def _mean_population(calculation: Calculation, bond: Any, spin: int | None) -> tuple[float, float]:
     bonds = np.vstack([group.bonds for group in choose_groups(calculation, [bond])])
     model = atomic_model(calculation)
+    warn_of_caveats(calculation)
     stars = stars_of(model.orbitals, bonds, calculation.states.kset.symmetry)
     blocks = _weighted(model, stars, partial(density_blocks, calculation), _spins(model, spin))
     overlap, hamilton = 2 * np.mean([block.sum(axis=(1, 2)) for block in blocks], axis=0)
@@ -59,7 +61,7 @@ def _mean_population(calculation: Calculation, bond: Any, spin: int | None) -> t
 
 
 def populations(
-    calc: Any,
+    calc: CalculatorLike,
     bonds: Any = None,
     *,
     distance: Any = None,
@@ -81,6 +83,7 @@ def populations(
     groups = choose_groups(calculation, bonds, distance)
     model, atoms = atomic_model(calculation), calculation.atoms
     spins = _spins(model, spin)
+    warn_of_caveats(calculation)
     density: Density
     if level is None:
         if k is not None:
@@ -149,11 +152,11 @@ def _one_level(
     calculation: Calculation, level: int | str, k: Any, spin: int
 ) -> tuple[Eigenstates, str]:
     """Return the level and those degenerate with it, scaled to hold one electron in all."""
-    point = read_point(calculation, k)
+    point = read_k(calculation, k)
     states = calculation.model.eigenstates(point, spin)
     levels = states.energies[0]
     named = isinstance(level, str)  # an index needs no Fermi level, and so no mesh
-    index = read_level(level, electrons_in(calculation, levels, spin) if named else levels)
+    index = read_level(level, calculation.electrons_in(levels, spin) if named else levels)
     multiplets = np.cumsum(np.diff(levels, prepend=-np.inf) > DEGENERATE)
     own = np.flatnonzero(multiplets == multiplets[index])
     vectors, duals = (x[:, :, own] / np.sqrt(len(own)) for x in (states.vectors, states.duals))

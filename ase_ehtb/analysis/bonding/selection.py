@@ -13,7 +13,7 @@ from ase_ehtb.analysis.bonding.contacts import nearest_bonds, pairs_of, shortest
 from ase_ehtb.analysis.bonding.groups import Group, equivalent_bonds
 from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import LimitError, ParameterError
-from ase_ehtb.solve.calculation import Calculation
+from ase_ehtb.solve.calculation import Calculation, kept
 from ase_ehtb.structure.neighbors import find_pairs, periodic_cell
 
 _DASH, _NUMBER, _STEP = r"\s*[-–]\s*", r"(\d+\.?\d*|\.\d+)", r"\s*([-+]?\d+)\s*"
@@ -173,12 +173,10 @@ def _oriented(atoms: Atoms, bonds: np.ndarray) -> np.ndarray:
     return turned(bonds, rank[bonds[:, 0]] > rank[bonds[:, 1]])
 
 
+@kept
 def _nearest(calculation: Calculation) -> np.ndarray:
-    if "nearest bonds" not in calculation.memo:
-        atoms, indices = _bonding_atoms(calculation)
-        found = _oriented(atoms, nearest_bonds(atoms))
-        calculation.memo["nearest bonds"] = _renumbered(found, indices)
-    return calculation.memo["nearest bonds"]
+    atoms, indices = _bonding_atoms(calculation)
+    return _renumbered(_oriented(atoms, nearest_bonds(atoms)), indices)
 
 
 def _within(calculation: Calculation, span: tuple[float, float]) -> np.ndarray:

@@ -8,7 +8,7 @@ from ase_ehtb.analysis.convert import by_spin, to_structure
 from ase_ehtb.analysis.dos.integration import Curves, Integration
 from ase_ehtb.analysis.fermi.touching import touching_dos
 from ase_ehtb.limits import check_memory
-from ase_ehtb.solve.calculation import Calculation
+from ase_ehtb.solve.calculation import Calculation, kept
 from ase_ehtb.solve.mulliken import Projector
 
 if TYPE_CHECKING:
@@ -17,21 +17,19 @@ if TYPE_CHECKING:
 _FERMI_INTERVAL = 0.002  # eV
 
 
-def orbital_curves(integration: Integration) -> Curves:
+@kept
+def _orbital_curves(
+    calculation: Calculation, width: float | None, low: float, high: float, count: int
+) -> Curves:
     """Return the density of each orbital; for a model without orbitals, the total alone."""
-    calculation = integration.calculation
-    model, grid = calculation.model, integration.grid
-    key = (integration.width, grid[0], grid[-1], len(grid))
-    if calculation.memo.get("dos", (None,))[0] != key:
-        if model.has_orbitals:
-            task = f"The densities of {model.size:,} orbitals at {len(grid):,} energies"
-            check_memory(100.0 * model.size * len(grid), task, "Lower npoints.")
-            projector = Projector.from_symmetry(model.orbitals, calculation.states.kset.symmetry)
-            curves = integration.weighted(lambda spin: projector)
-        else:
-            curves = integration.total()
-        calculation.memo["dos"] = key, curves
-    return calculation.memo["dos"][1]
+    model = calculation.model
+    integration = Integration(calculation, np.linspace(low, high, count), width)
+    if not model.has_orbitals:
+        return integration.total()
+    task = f"The densities of {model.size:,} orbitals at {count:,} energies"
+    check_memory(100.0 * model.size * count, task, "Lower npoints.")
+    projector = Projector.from_symmetry(model.orbitals, calculation.states.kset.symmetry)
+    return integration.weighted(lambda spin: projector)
 
 
 def complete_dos(integration: Integration, integrated: bool = False) -> "CompleteDos":
@@ -39,7 +37,8 @@ def complete_dos(integration: Integration, integrated: bool = False) -> "Complet
     from pymatgen.electronic_structure.core import Orbital
     from pymatgen.electronic_structure.dos import CompleteDos, Dos
 
-    calculation, curves = integration.calculation, orbital_curves(integration)
+    calculation, grid = integration.calculation, integration.grid
+    curves = _orbital_curves(calculation, integration.width, grid[0], grid[-1], len(grid))
     values = curves.integrals if integrated else curves.densities
     total = Dos(
         calculation.fermi_level, curves.energies.copy(), by_spin(values.sum(axis=1).clip(0))

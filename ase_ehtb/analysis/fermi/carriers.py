@@ -11,7 +11,7 @@ from ase_ehtb.analysis.fermi.thermal import BinnedStates
 from ase_ehtb.analysis.units import BOLTZMANN, as_temperature
 from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError, warn
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.structure.neighbors import periodic_cell
 
 _COLDEST = 1e-3  # K; anything below counts as absolute zero
@@ -31,7 +31,11 @@ class Carriers:
 
 
 def carrier_densities(
-    calc: Any, temperatures: Any = 300.0, doping: float = 0.0, *, resolution: int | None = None
+    calc: CalculatorLike,
+    temperatures: Any = 300.0,
+    doping: float = 0.0,
+    *,
+    resolution: int | None = None,
 ) -> Carriers:
     """Return the electrons, holes and chemical potential at each temperature, for fixed bands.
 
@@ -66,7 +70,7 @@ def carrier_densities(
         for index, kt in enumerate(kts):
             mu = spectrum.chemical_potential(kt)
             levels[index] += mu / len(fillings)
-            counts[:, index] += spectrum.carriers(mu, kt) * 2 / len(grid.levels)
+            counts[:, index] += spectrum.carriers(mu, kt) * grid.degeneracy
     if calculation.model.truncated and (levels + 8 * kts > grid.levels[..., -1].min()).any():
         warn("Carriers reach the highest band computed, so some may be missing. Raise nbands.")
     cold = float(np.mean([filled.energy for filled in fillings]))

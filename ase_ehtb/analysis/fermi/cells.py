@@ -1,14 +1,13 @@
 """One band over cells of the zone, which are halved where they matter."""
 
 import itertools
-import math
 from dataclasses import dataclass, fields
 from functools import cache
 
 import numpy as np
 
 from ase_ehtb.analysis.fermi.grid import BandGrid
-from ase_ehtb.kspace.simplices import runs
+from ase_ehtb.kspace.simplices import negative_share, runs
 
 _SAFETY = 1.5
 _CELLS_AT_ONCE = 4000
@@ -108,7 +107,7 @@ class Cells:
     def shares_below(self, rows: np.ndarray, energies: np.ndarray | float) -> np.ndarray:
         """Return the part of each of some cells that lies below an energy, or its own energy."""
         relative = self.values[rows].T - (self.bias[rows] + energies)
-        return _negative_share(list(relative[_simplices(self.dimensions).T])).mean(axis=0)
+        return negative_share(list(relative[_simplices(self.dimensions).T])).mean(axis=0)
 
     def filled(self, grid: BandGrid, energy: float) -> float:
         """Return the share of the zone in which the band lies below `energy`."""
@@ -135,23 +134,3 @@ class Cells:
         d = self.dimensions
         rises = self.values[rows] @ (2 * corners(d) - 1) / 2 ** (d - 1)
         return (rises * grid.size * 2.0 ** self.depth[rows, None]) @ grid.sampler.inverse.T
-
-
-def _negative_share(e: list[np.ndarray]) -> np.ndarray:
-    """Return the part of each simplex where a linear function is negative, from its corners."""
-    for last in range(len(e) - 1, 0, -1):  # NumPy's sort is slow on so short an axis
-        for i in range(last):
-            e[i], e[i + 1] = np.minimum(e[i], e[i + 1]), np.maximum(e[i], e[i + 1])
-    shape, e = e[0].shape, [corner.ravel() for corner in e]
-    share = (e[-1] < 0).astype(float)
-    for tip, others, negative in ((e[-1], e[-2::-1], False), (e[0], e[1:], True)):
-        rows = np.flatnonzero(((tip < 0) == negative) & ((others[0] < 0) != negative))
-        own = tip[rows]
-        small = math.prod(own / (own - other[rows]) for other in others)
-        share[rows] = small if negative else 1 - small
-    if len(e) == 4:  # a wedge, which is three tetrahedra
-        rows = np.flatnonzero((e[1] < 0) & (e[2] >= 0))
-        a, b, c, d = (corner[rows] for corner in e)
-        ac, ad, bc, bd = a / (a - c), a / (a - d), b / (b - c), b / (b - d)
-        share[rows] = ac * ad + ad * bc * (1 - ac) + bc * bd * (1 - ad)
-    return share.reshape(shape)

@@ -1,6 +1,6 @@
 """Fill the bands at zero temperature, refining the cells that the Fermi surface passes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from ase_ehtb.analysis.fermi.cells import Cells
 from ase_ehtb.analysis.fermi.grid import BandGrid
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.solve.calculation import Calculation
-from ase_ehtb.solve.edges import TOUCHING
+from ase_ehtb.solve.calculation import Calculation, kept
+from ase_ehtb.solve.edges import TOUCHING, mid_gap
 
 _DEEPEST = 8
 _MOST_CELLS = {1: 100, 2: 1500, 3: 4000}  # of one band, for it to be refined once more
@@ -26,11 +26,8 @@ class Reservoir:
 
 def reservoirs(calculation: Calculation, extra: float = 0.0) -> list[Reservoir]:
     """Return one reservoir, or one for each spin if the moment is fixed, with `extra` electrons."""
-    filling, nspins = calculation.filling, calculation.model.nspins
-    electrons = filling.electrons + extra
-    if filling.magmom is None:
-        return [Reservoir(tuple(range(nspins)), electrons * nspins / 2)]
-    return [Reservoir((s,), (electrons + x * filling.magmom) / 2) for s, x in enumerate((1, -1))]
+    filling = replace(calculation.filling, electrons=calculation.filling.electrons + extra)
+    return [Reservoir(*each) for each in filling.reservoirs(calculation.model.nspins)]
 
 
 def cell_limit(grid: BandGrid) -> float:
@@ -82,18 +79,18 @@ class FilledBands:
 
 def fermi_seas(grid: BandGrid, extra: float = 0.0) -> list[FilledBands]:
     """Return the ground state, with `extra` electrons per cell in the same bands."""
-    calculation = grid.sampler.calculation
-    key, groups = f"fermi fillings {grid.size}", reservoirs(calculation, extra)
-    if extra:
-        if not all(0 <= g.bands <= len(g.spins) * calculation.model.nbands for g in groups):
-            raise ParameterError(
-                f"This doping is {extra:+.3g} electrons per cell, which the bands cannot give "
-                "or take. It is a number per cm³ (per cm² in a layer, per cm in a chain)."
-            )
-        return [FilledBands.to_count(grid, group) for group in groups]
-    if key not in calculation.memo:
-        calculation.memo[key] = [FilledBands.to_count(grid, group) for group in groups]
-    return calculation.memo[key]
+    return _fill(grid.sampler.calculation, grid, extra)
+
+
+@kept
+def _fill(calculation: Calculation, grid: BandGrid, extra: float) -> list[FilledBands]:
+    groups, most = reservoirs(calculation, extra), calculation.model.nbands
+    if extra and not all(0 <= group.bands <= len(group.spins) * most for group in groups):
+        raise ParameterError(
+            f"This doping is {extra:+.3g} electrons per cell, which the bands cannot give "
+            "or take. It is a number per cm³ (per cm² in a layer, per cm in a chain)."
+        )
+    return [FilledBands.to_count(grid, group) for group in groups]
 
 
 def _sort_bands(
@@ -116,10 +113,10 @@ def _level(
     spans = sorted((float(own.low.min()), float(own.high.max())) for own in cells.values())
     whole = round(count)
     if abs(count - whole) < 1e-13 * grid.levels.shape[2]:
-        top = max((high for _, high in spans[:whole]), default=spans[0][0] - 2)
-        bottom = spans[whole][0] if whole < len(spans) else top + 2
+        top = max((high for _, high in spans[:whole]), default=-np.inf)
+        bottom = spans[whole][0] if whole < len(spans) else np.inf
         if bottom > top - TOUCHING:
-            return (top + bottom) / 2
+            return mid_gap(top, bottom)
 
     def surplus(energy: float) -> float:
         return sum(own.filled(grid, energy) for own in cells.values()) - count

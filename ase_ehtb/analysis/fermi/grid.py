@@ -7,7 +7,7 @@ import numpy as np
 from ase_ehtb.analysis.fermi.sampler import Sampler
 from ase_ehtb.arguments import as_integer
 from ase_ehtb.limits import MAX_KPOINTS, check_kpoint_count, check_memory
-from ase_ehtb.solve.calculation import Calculation
+from ase_ehtb.solve.calculation import Calculation, kept
 
 _POINTS = {1: (240, 2400), 2: (48**2, 240**2), 3: (17**3, 48**3)}  # least and most, by default
 _MULTIPLE = 6  # puts the zone's faces, and a hexagonal zone's corners, on the mesh
@@ -27,17 +27,12 @@ class BandGrid:
         """Return the grid with about `resolution` points along its longest axis."""
         if resolution is not None:
             resolution = as_integer("resolution", resolution, minimum=6, maximum=MAX_KPOINTS)
-        key = f"band grid {resolution}"
-        if key not in calculation.memo:
-            sampler = Sampler.of(calculation)
-            size = _choose_size(sampler, resolution)
-            count = np.prod(size, dtype=float)
-            check_kpoint_count(count)
-            check_memory(1000 * count, f"A mesh of {count:,.0f} points", "Lower resolution.")
-            points, mapping, _ = sampler.stars(np.indices(size).reshape(len(size), -1).T / size)
-            levels = [sampler.solve(points, spin) for spin in range(calculation.model.nspins)]
-            calculation.memo[key] = cls(sampler, size, np.array(levels), mapping.reshape(size))
-        return calculation.memo[key]
+        return _solve_grid(calculation, resolution)
+
+    @property
+    def degeneracy(self) -> float:
+        """The electrons in a full level."""
+        return self.sampler.calculation.model.degeneracy
 
     def band(self, spin: int, band: int) -> np.ndarray:
         """Return one band on the whole mesh."""
@@ -56,6 +51,18 @@ class BandGrid:
         order = np.argsort(levels, axis=None)
         counts = np.cumsum(np.broadcast_to(weights, levels.shape).ravel()[order])
         return levels.ravel()[order[np.searchsorted(counts, filled).clip(max=len(order) - 1)]]
+
+
+@kept
+def _solve_grid(calculation: Calculation, resolution: int | None) -> BandGrid:
+    sampler = Sampler.of(calculation)
+    size = _choose_size(sampler, resolution)
+    count = np.prod(size, dtype=float)
+    check_kpoint_count(count)
+    check_memory(1000 * count, f"A mesh of {count:,.0f} points", "Lower resolution.")
+    points, mapping, _ = sampler.stars(np.indices(size).reshape(len(size), -1).T / size)
+    levels = [sampler.solve(points, spin) for spin in range(calculation.model.nspins)]
+    return BandGrid(sampler, size, np.array(levels), mapping.reshape(size))
 
 
 def _choose_size(sampler: Sampler, resolution: int | None) -> tuple[int, ...]:

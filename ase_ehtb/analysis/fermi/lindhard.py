@@ -21,7 +21,7 @@ from ase_ehtb.analysis.fermi.thermal import BinnedStates
 from ase_ehtb.analysis.units import BOLTZMANN, as_temperature
 from ase_ehtb.arguments import as_flag, as_kpoints
 from ase_ehtb.errors import warn
-from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of, kept
 
 DEFAULT_TEMPERATURE = 100.0  # K
 _COLDEST = 0.1  # K
@@ -48,10 +48,7 @@ class Lindhard:
         """Check the user's arguments, and return the map. The last one is kept."""
         kelvin, mixed = as_temperature("temperature", temperature), as_flag("interband", interband)
         grid = BandGrid.of(calculation, resolution)
-        key = grid.size, kelvin, mixed
-        if calculation.memo.get("lindhard", (None,))[0] != key:
-            calculation.memo["lindhard"] = key, *_compute(grid, max(kelvin, _COLDEST), mixed)
-        _, values, doubt = calculation.memo["lindhard"]
+        values, doubt = _compute(calculation, grid, max(kelvin, _COLDEST), mixed)
         if doubt:
             warn(doubt)
         return values
@@ -66,14 +63,17 @@ class Lindhard:
         return ndimage.map_coordinates(self._spline, places, mode="grid-wrap", prefilter=False)
 
 
-def _compute(grid: BandGrid, kelvin: float, interband: bool) -> tuple[Lindhard, str | None]:
+@kept
+def _compute(
+    calculation: Calculation, grid: BandGrid, kelvin: float, interband: bool
+) -> tuple[Lindhard, str | None]:
     """Return the map, and a warning if it misses the sum rule."""
     kt, expected = BOLTZMANN * kelvin, 0.0
     bands: list[Band] = []
-    for group, filled in zip(reservoirs(grid.sampler.calculation), fermi_seas(grid)):
+    for group, filled in zip(reservoirs(calculation), fermi_seas(grid)):
         spectrum = BinnedStates.of(filled, group.bands, kt, kt, minority=False)
         mu = spectrum.chemical_potential(kt)
-        expected += spectrum.compressibility(mu, kt) * 2 / len(grid.levels)
+        expected += spectrum.compressibility(mu, kt) * grid.degeneracy
         for spin in filled.spins:
             levels, shares = grid.levels[spin] - mu, filled.occupancy[spin]
             near = (levels.min(axis=0) < _REACH * kt) & (levels.max(axis=0) > -_REACH * kt)
@@ -111,7 +111,7 @@ def _correlate(
             uniform += weight * sum(float(np.square(part).sum(dtype=float)) for part in parts)
             transform = fft.rfftn(sum(parts[1:], parts[0]).reshape(shape).astype(float))
             power += weight * (transform.real**2 + transform.imag**2)
-    scale = 2 / len(grid.levels) / float(np.prod(shape))
+    scale = grid.degeneracy / float(np.prod(shape))
     return (fft.irfftn(power, shape) * scale).clip(0), uniform * scale
 
 
@@ -154,7 +154,7 @@ def _widths(energies: np.ndarray, sampler: Sampler, kt: float) -> np.ndarray:
 
 
 def susceptibility(
-    calc: Any,
+    calc: CalculatorLike,
     qpts: Any,
     temperature: float = DEFAULT_TEMPERATURE,
     *,

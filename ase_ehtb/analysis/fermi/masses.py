@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ase_ehtb.analysis.fermi.sampler import Sampler
-from ase_ehtb.analysis.level_choice import read_point
+from ase_ehtb.analysis.level_choice import read_k
 from ase_ehtb.analysis.units import HBAR2_OVER_M
 from ase_ehtb.arguments import as_integer
 from ase_ehtb.errors import EHTBError, ParameterError
-from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.states import DEGENERATE
 
 _FIRST_STEP = 0.006  # of the shortest reciprocal vector
@@ -62,7 +62,7 @@ class Stencil:
 
     def __init__(self, calculation: Calculation, k: Any, spin: int) -> None:
         self.sampler, self.spin = Sampler.of(calculation), calculation.model.check_spin(spin)
-        self.k = read_point(calculation, k)
+        self.k = read_k(calculation, k)
         self.x = self.sampler.from_fractional(self.k)
         self.levels = self.sampler.solve(self.x[None], self.spin)[0]
         self.frame = _frame(self.sampler)
@@ -161,7 +161,7 @@ def _tensor(masses: np.ndarray, axes: np.ndarray) -> np.ndarray:
     return np.where(np.abs(endless) > 1e-6, np.copysign(np.inf, endless), tensor) + 0.0
 
 
-def effective_mass(calc: Any, band: int, k: Any, spin: int = 0) -> np.ndarray:
+def effective_mass(calc: CalculatorLike, band: int, k: Any, spin: int = 0) -> np.ndarray:
     """Return the Cartesian tensor ħ²·(d²e/dk²)⁻¹ (3, 3) in electron masses.
 
     `band` counts from 0, and `k` is fractional, both in the calculator's own cell. The tensor is
@@ -179,7 +179,9 @@ def effective_mass(calc: Any, band: int, k: Any, spin: int = 0) -> np.ndarray:
     )
 
 
-def effective_mass_along(calc: Any, band: int, k: Any, direction: Any, spin: int = 0) -> float:
+def effective_mass_along(
+    calc: CalculatorLike, band: int, k: Any, direction: Any, spin: int = 0
+) -> float:
     """Return ħ²/(d²e/dk²) along a Cartesian direction, in electron masses.
 
     Degenerate bands are numbered by their energies just beside `k`, so at the top of a valence
@@ -201,7 +203,7 @@ def effective_mass_along(calc: Any, band: int, k: Any, direction: Any, spin: int
     return mass
 
 
-def band_edge_masses(calc: Any) -> dict[str, list[BandMasses]]:
+def band_edge_masses(calc: CalculatorLike) -> dict[str, list[BandMasses]]:
     """Return the masses of each band at the "valence" and at the "conduction" edge.
 
     A metal has no edges, and gives an empty dict.

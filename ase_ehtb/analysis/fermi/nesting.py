@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -15,7 +14,7 @@ from ase_ehtb.analysis.fermi.touching import touching_dos
 from ase_ehtb.analysis.units import as_temperature
 from ase_ehtb.arguments import as_integer
 from ase_ehtb.kspace.zone import Zone, neighbours
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 
 _PROMINENCE = 0.003  # a peak stands this share of its height above the pass to any higher one
 _LEVEL = 1e-5  # heights that differ by less than this share are equal
@@ -42,7 +41,7 @@ class NestingVector:
 
 
 def nesting_vectors(
-    calc: Any,
+    calc: CalculatorLike,
     temperature: float = DEFAULT_TEMPERATURE,
     *,
     count: int = 5,

@@ -37,10 +37,7 @@ class Sampler:
         diagonals = np.linalg.norm(signs @ basis @ reciprocal, axis=1).round(6)
         basis = basis * signs[diagonals.argmin(), :, None]
 
-        symmetry = calculation.symmetry
-        if calculation.is_iterated:  # a potential has only the symmetry of its own points
-            mesh = calculation.states.kset.mesh
-            symmetry = mesh.keeping(symmetry) if mesh else symmetry.select(slice(1))
+        symmetry = calculation.model_symmetry
         rotations = np.rint(basis @ symmetry.rotations @ np.linalg.pinv(basis)).astype(int)
         if symmetry.time_reversal:
             rotations = np.concatenate([rotations, -rotations])

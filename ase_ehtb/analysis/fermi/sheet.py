@@ -122,7 +122,7 @@ def find_sheets(filled: FilledBands, zone: Zone) -> list[Sheet]:
         else:
             continue
         square = float(np.trace(tensor))
-        figures = occupancy, dos * 2 / len(grid.levels), square**0.5 * METRES_PER_SECOND
+        figures = occupancy, dos * grid.degeneracy, square**0.5 * METRES_PER_SECOND
         shape = tensor / (square or 1), find_pieces(grid.sampler, facets, occupancy)
         sheets.append(Sheet(band, spin, filled.energy, *figures, *shape, grid, zone, facets))
     return sheets

@@ -1,15 +1,14 @@
 """McMillan's estimate of a superconductor's transition temperature."""
 
 import math
-from typing import Any
 
-from ase import units
+from ase import Atoms, units
 
 from ase_ehtb.analysis.fermi.surface import fermi_surface
 from ase_ehtb.analysis.units import BOLTZMANN, HBAR2_OVER_M, as_temperature
 from ase_ehtb.arguments import as_number
-from ase_ehtb.errors import EHTBError, warn
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.errors import EHTBError, ParameterError, warn
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 
 _HBAR2_OVER_AMU: float = HBAR2_OVER_M * units._me / units._amu  # eV·Å²
 
@@ -27,7 +26,7 @@ def mcmillan_tc(coupling: float, debye_temperature: float, mu_star: float = 0.1)
 
 
 def electron_phonon_coupling(
-    calc: Any, i_squared: float, omega_squared: float, mass: float | None = None
+    calc: CalculatorLike, i_squared: float, omega_squared: float, mass: float | None = None
 ) -> float:
     """Return λ = n(E_F)·⟨I²⟩/(M·⟨ω²⟩), with the calculator's n(E_F) per spin and atom.
 
@@ -46,9 +45,14 @@ def electron_phonon_coupling(
             f"{omega_squared**0.5:.3g} K. Check its unit: 1 meV is 11.6 K, and 1 THz is 48 K."
         )
     # The calculator does not notice a change of isotope, so read the atoms that it follows.
-    atoms = getattr(calc, "_live", None) or (calc if hasattr(calc, "pbc") else calculation.atoms)
+    atoms: Atoms = getattr(calc, "_live", calc if isinstance(calc, Atoms) else calculation.atoms)
+    if mass is None and not (atoms.has("masses") or (len(atoms) and atoms.numbers.all())):
+        raise ParameterError(
+            "This structure has dummy atoms or none, so it has no mass. Give mass, in atomic mass "
+            "units; n(E_F) is then taken per dummy atom, or per cell if there is none."
+        )
     mass = float(atoms.get_masses().mean()) if mass is None else as_number("mass", mass, above=0)
-    dos = fermi_surface(calculation).dos / 2 / len(atoms)
+    dos = fermi_surface(calculation).dos / 2 / len(calculation.atoms)
     if math.isinf(dos):
         raise EHTBError("A flat band lies at the Fermi level, so n(E_F) and λ have no value.")
     stiffness = mass * BOLTZMANN**2 * omega_squared / _HBAR2_OVER_AMU  # eV/Å²

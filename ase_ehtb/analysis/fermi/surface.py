@@ -17,7 +17,7 @@ from ase_ehtb.arguments import as_kpoint, as_number
 from ase_ehtb.errors import EHTBError, ParameterError, suggest, warn
 from ase_ehtb.io.files import FilePath
 from ase_ehtb.kspace.zone import Zone
-from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.structure.neighbors import periodic_cell
 
 _ZONES = ("brillouin", "primitive")
@@ -93,7 +93,7 @@ class FermiSurface:
 
 
 def fermi_surface(
-    calc: Any,
+    calc: CalculatorLike,
     energy: float | None = None,
     *,
     zone: str = "brillouin",
@@ -132,7 +132,7 @@ def fermi_surface(
     if calculation.model.truncated and any(filled.occupancy[:, -1].any() for filled in fillings):
         warn("The highest band computed is not empty, so sheets may be missing. Raise nbands.")
     sheets = [sheet for filled in fillings for sheet in find_sheets(filled, body)]
-    electrons = 2 / nspins * float(sum(filled.occupancy.sum() for filled in fillings))
+    electrons = grid.degeneracy * float(sum(filled.occupancy.sum() for filled in fillings))
     level = float(np.mean([filled.energy for filled in fillings]))
     return FermiSurface(level, sheets, electrons, float(sum(s.dos for s in sheets)), body, sampler)
 

@@ -16,8 +16,8 @@ def touching_dos(calculation: Calculation, resolution: int | None) -> float:
         FilledBands.to_energy(grid, spins, calculation.fermi_level + step * _BESIDE).occupancy.sum()
         for step in (-1, 0.25, 1)
     )
-    full = calculation.filling.electrons * len(spins) / 2
+    full = calculation.filling.bands * len(spins)
     # Above a cone the count grows at least as the square of the energy.
     if level - full < 0.15 * (high - full) or high - full < 1e-9:
         return 0.0
-    return float(high - low) / _BESIDE / len(spins)
+    return float(high - low) / (2 * _BESIDE) * grid.degeneracy

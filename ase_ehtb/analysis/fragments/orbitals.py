@@ -5,24 +5,22 @@ from typing import Any
 
 import numpy as np
 from ase.formula import Formula
-from scipy.special import expit
 
-from ase_ehtb.analysis.bonding.blocks import atomic_model, warn_if_fitted
+from ase_ehtb.analysis.bonding.blocks import atomic_model, warn_of_caveats
 from ase_ehtb.analysis.fragments.basis import FragmentBasis, Partition
 from ase_ehtb.analysis.fragments.partition import read_charges, read_fragments
 from ase_ehtb.analysis.fragments.result import FragmentOrbitals
 from ase_ehtb.analysis.fragments.sums import MeshSums
-from ase_ehtb.analysis.level_choice import read_point
+from ase_ehtb.analysis.level_choice import read_k
 from ase_ehtb.model.base import Eigenstates, check_dense_memory
-from ase_ehtb.solve.calculation import Calculation, calculation_of
-from ase_ehtb.solve.states import Filling, average_degenerate
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
+from ase_ehtb.solve.states import average_degenerate
 
 _SAME_LEVEL = 1e-9  # eV; orbitals this close can be mixed and stay eigenvectors
-_LEAST_SMEARING = 1e-6  # eV
 
 
 def fragment_orbitals(
-    calc: Any, fragments: Any, charges: Any = None, k: Any = None, *, spin: int = 0
+    calc: CalculatorLike, fragments: Any, charges: Any = None, k: Any = None, *, spin: int = 0
 ) -> FragmentOrbitals:
     """Return the levels of a structure in terms of the orbitals of its fragments.
 
@@ -38,11 +36,11 @@ def fragment_orbitals(
     """
     calculation = calculation_of(calc)
     lists = read_fragments(calculation, fragments)
-    point = read_point(calculation, k)
+    point = read_k(calculation, k)
     model, atoms = atomic_model(calculation), calculation.atoms
     spin, (given, electrons) = model.check_spin(spin), read_charges(calculation, lists, charges)
     check_dense_memory(model.size, real=bool(model.real_at(point[None])[0]), copies=3)
-    warn_if_fitted(calculation)
+    warn_of_caveats(calculation)
 
     partition = Partition.images(model, lists, calculation.symmetry.select(slice(1)))[0][0]
     states, (h, s) = model.eigenstates(point, spin), model.stacks(point[None], spin)
@@ -60,7 +58,7 @@ def fragment_orbitals(
         occupations, separate = (basis.averaged(x[None])[0] for x in (summed, separate))
     else:
         depths = [mu - basis.energies[0, span] for mu, span in zip(potentials, partition.spans)]
-        separate = _occupy(calculation, np.concatenate(depths))
+        separate = model.degeneracy * calculation.filling.occupation(np.concatenate(depths))
     symbols = atoms.get_chemical_symbols()
     return FragmentOrbitals(
         fragments=lists,
@@ -97,16 +95,11 @@ def _on_mesh(calculation: Calculation, point: np.ndarray) -> np.ndarray:
     return np.flatnonzero((np.abs(steps - np.rint(steps)) < 1e-9).all(axis=1))
 
 
-def _occupy(calculation: Calculation, depths: np.ndarray) -> np.ndarray:
-    smearing = max(calculation.settings.smearing, _LEAST_SMEARING)
-    return calculation.states.degeneracy * expit(depths / smearing)
-
-
 def _level_electrons(calculation: Calculation, own: Eigenstates, spin: int) -> np.ndarray:
     states, same = calculation.states, _on_mesh(calculation, own.kpts[0])
     if len(same):
         return states.degeneracy * states.occupations[spin, same[0]]
-    return _occupy(calculation, calculation.fermi_levels[spin] - own.energies[0])
+    return calculation.electrons_in(own.energies[0], spin)
 
 
 def _settled(basis: FragmentBasis, states: Eigenstates, held: np.ndarray) -> FragmentBasis:
@@ -142,7 +135,9 @@ def _over_mesh(
     weights = np.outer([share for _, share in sums.images], states.kset.weights).ravel()
     separate, potentials = [], []
     for span, count in zip(sums.images[0][0].spans, electrons):
-        filled, mu = Filling(count, states.filling.smearing).apply(levels[..., span], weights)
+        filled, mu = replace(states.filling, electrons=count, magmom=None).apply(
+            levels[..., span], weights
+        )
         separate.append(states.degeneracy * weights @ filled[spin])
         potentials.append(mu[spin])
     return gross[spin], np.concatenate(separate), potentials

@@ -101,10 +101,10 @@ def read_charges(
             )
     electrons = np.array([model.valence[list(own)].sum() for own in fragments]) - values
     for number, (own, count) in enumerate(zip(fragments, electrons)):
-        room = 2 * np.isin(model.orbitals.atoms, own).sum()
+        room = model.capacity * np.isin(model.orbitals.atoms, own).sum()
         if not -1e-9 <= count <= room + 1e-9:
             raise ParameterError(
                 f"The charge {values[number]:g} leaves fragment {number} with {count:g} electrons, "
-                f"and its orbitals hold from 0 to {room}. Correct charges."
+                f"and its orbitals hold from 0 to {room:g}. Correct charges."
             )
     return values, electrons

@@ -1,7 +1,7 @@
 """One level as a function in space: its values, a grid of them, and a cube file."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +10,14 @@ from ase import Atoms
 from ase.io.cube import write_cube
 from ase.units import Bohr
 
-from ase_ehtb.analysis.level_choice import electrons_in, read_k, read_level
+from ase_ehtb.analysis.level_choice import read_k, read_level
 from ase_ehtb.analysis.orbitals.slater_sums import SlaterSum
 from ase_ehtb.arguments import as_integer, as_number
-from ase_ehtb.errors import EHTBError, ParameterError, suggest, warn
+from ase_ehtb.errors import ParameterError, suggest, warn
 from ase_ehtb.io.files import FilePath, replacing, write_csv
 from ase_ehtb.limits import check_memory
-from ase_ehtb.model.extended_huckel import ExtendedHuckel
 from ase_ehtb.model.orbitals import Orbitals
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.solve.states import DEGENERATE
 from ase_ehtb.structure.neighbors import periodic_cell
 
@@ -179,7 +178,9 @@ def _read_repeat(repeat: Any, pbc: np.ndarray) -> np.ndarray:
     return counts
 
 
-def orbital(calc: Any, level: int | str = "HOMO", k: Any = None, *, spin: int = 0) -> LevelOrbital:
+def orbital(
+    calc: CalculatorLike, level: int | str = "HOMO", k: Any = None, *, spin: int = 0
+) -> LevelOrbital:
     """Return one level as a function in space, for `plot_orbital` and `.write_cube`.
 
     Parameters
@@ -189,24 +190,15 @@ def orbital(calc: Any, level: int | str = "HOMO", k: Any = None, *, spin: int = 
     """
     calculation = calculation_of(calc)
     model = calculation.model
-    if not model.has_orbitals or model.orbitals.radial is None:
-        raise EHTBError(
-            "An orbital in space needs atomic orbitals with radial functions, and this model has "
-            "none. Use EHTB; calc.model.eigenstates(k) gives any model's coefficients."
-        )
-    point, spin = read_k(calculation, k), model.check_spin(spin)
+    point, spin = read_k(calculation, k, strict=True), model.check_spin(spin)
     states = model.eigenstates(point, spin)
-    energies, electrons = states.energies[0], electrons_in(calculation, states.energies[0], spin)
+    energies, electrons = states.energies[0], calculation.electrons_in(states.energies[0], spin)
     index = read_level(level, electrons)
     sets = (np.diff(energies, prepend=-np.inf) > DEGENERATE).cumsum()
     own = np.flatnonzero(sets == sets[index])
     mix = _standard_states(states.vectors[0][:, own])[:, index - own[0]]
     c, dual = states.vectors[0][:, own] @ mix, states.duals[0][:, own] @ mix
-    shares, builder = (c.conj() * dual).real, calculation.builder
-    if isinstance(builder, ExtendedHuckel) and not builder.overlap:  # its rows are Löwdin's
-        overlap = replace(builder, overlap=True).build(model.atoms).matrices(point)[1]
-        values, axes = np.linalg.eigh(overlap)
-        c = axes / np.sqrt(values) @ (axes.conj().T @ c)
+    shares, c = (c.conj() * dual).real, calculation.builder.to_slater(model, point, c)
     largest = c[_first_largest(np.abs(c))]
     numbers = float(energies[index]), float(electrons[index]), len(own)
     c = c * abs(largest) / largest

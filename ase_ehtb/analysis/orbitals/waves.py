@@ -9,8 +9,8 @@ from scipy.fft import ifftn
 from ase_ehtb.arguments import as_integer, as_kpoint
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.limits import check_memory
+from ase_ehtb.model.entries import is_list
 from ase_ehtb.model.plane_waves import PlaneWaveModel
-from ase_ehtb.model.small import is_list
 
 _POINTS = {1: 200, 2: 60, 3: 24}  # the least along each axis of a default grid
 _DEGENERATE = 1e-8  # eV

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.kspace.mesh import Mesh, default_length, mesh_for_length
+from ase_ehtb.kspace.mesh import Mesh, mesh_for_length
 from ase_ehtb.kspace.symmetry import find_symmetry
 from ase_ehtb.solve.calculation import Calculation
 from ase_ehtb.solve.settings import Settings
@@ -31,8 +31,8 @@ def shared_settings(calculation: Calculation, modulation: Modulation | None = No
     if isinstance(request, Mesh):
         mesh = request
     else:
-        length = default_length(calculation.atoms, max(calculation.bare_model.size, _SIZE), True)
-        mesh = mesh_for_length(calculation.atoms, length, calculation.symmetry)
+        model = calculation.bare_model
+        mesh = model.default_mesh(calculation.symmetry, metal=True, size=max(model.size, _SIZE))
     if modulation is None:
         return replace(settings, kpts=_keyword(np.array(mesh.size), mesh))
     if not calculation.builder.transferable:
@@ -46,7 +46,7 @@ def shared_settings(calculation: Calculation, modulation: Modulation | None = No
     else:
         spacings = np.linalg.norm(np.linalg.inv(periodic_cell(calculation.atoms)), axis=0)
         larger = modulation.supercell()
-        symmetry = find_symmetry(larger, larger.numbers, True)
+        symmetry = find_symmetry(larger, calculation.builder.site_types(larger), True)
         size = np.array(mesh_for_length(larger, (mesh.size / spacings)[pbc].max(), symmetry).size)
     return replace(
         settings,

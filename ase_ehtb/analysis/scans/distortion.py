@@ -11,8 +11,7 @@ from ase_ehtb import progress
 from ase_ehtb.analysis.scans.comparison import as_series, shared_settings
 from ase_ehtb.analysis.units import as_temperature
 from ase_ehtb.arguments import as_number
-from ase_ehtb.solve.calculation import Calculation, calculation_of
-from ase_ehtb.solve.narrow_bands import WARNED
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.modulation import Modulation
 
@@ -39,7 +38,7 @@ class DistortionScan:
 
 
 def distortion_scan(
-    calc: Any,
+    calc: CalculatorLike,
     q: Any,
     amplitudes: Any = None,
     temperatures: Any = None,
@@ -77,9 +76,8 @@ def distortion_scan(
         atoms = structures[amplitude] = modulation.supercell()
         atoms.positions += amplitude * wave
         check_structure(atoms)
-        memo = {WARNED: True} if amplitude else {}  # one warning of a narrow band is enough
         with progress.listening(None):
-            calculation = Calculation(atoms, base.builder, settings, memo)
+            calculation = Calculation(atoms, base.builder, settings, checks_width=not amplitude)
             results[amplitude] = _heated(calculation, temperatures)
         progress.report("amplitudes", done, len(distinct))
     energies, gaps = np.array([results[amplitude] for amplitude in amplitudes]).T
@@ -94,10 +92,8 @@ def _heated(calculation: Calculation, temperatures: np.ndarray) -> np.ndarray:
     for smearing in (kB * temperatures).tolist():
         if calculation.is_iterated:
             settings = replace(calculation.settings, smearing=smearing)
-            hot = Calculation(
-                calculation.atoms, calculation.builder, settings, {**calculation.memo}
-            )
-            rows.append((hot.energy - hot.states.entropy_term, hot.edges.gap))
+            hot = replace(calculation, settings=settings)
+            rows.append((hot.free_energy, hot.edges.gap))
         else:  # the levels stay as they are
             states, filling = calculation.states, replace(calculation.filling, smearing=smearing)
             occupations = filling.apply(states.energies, states.kset.weights)[0]

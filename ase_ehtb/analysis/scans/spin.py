@@ -8,12 +8,10 @@ from ase import Atoms
 
 from ase_ehtb import progress
 from ase_ehtb.analysis.scans.comparison import as_series, shared_settings
+from ase_ehtb.basis.free_atoms import stoner_parameters
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.solve.atomic import stoner_parameters
-from ase_ehtb.solve.calculation import Calculation, calculation_of
-from ase_ehtb.solve.mean_field import highest_shells
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.mulliken import shell_populations
-from ase_ehtb.solve.narrow_bands import WARNED
 from ase_ehtb.solve.settings import Settings
 from ase_ehtb.structure.modulation import Modulation
 
@@ -59,7 +57,7 @@ class SpinStates:
         return next(state for state in states if state.energy < least + _SAME)
 
 
-def spin_states(calc: Any, magmoms: Any = None, q: Any = None) -> SpinStates:
+def spin_states(calc: CalculatorLike, magmoms: Any = None, q: Any = None) -> SpinStates:
     """Compare the non-magnetic state, the ferromagnet, antiparallel orders and fixed moments.
 
     An antiparallel order is tried if the Atoms' initial moments have both signs. If they do
@@ -73,7 +71,7 @@ def spin_states(calc: Any, magmoms: Any = None, q: Any = None) -> SpinStates:
     base = calculation_of(calc)
     atoms, orbitals = base.atoms, base.bare_model.orbitals
     magnetic = stoner_parameters(atoms, base.settings.stoner) > 0
-    shells = highest_shells(orbitals, len(atoms)) & magnetic[orbitals.atoms]
+    shells = orbitals.correlated & magnetic[orbitals.atoms]
     if not shells.any():
         raise ParameterError(
             f"No atom of {atoms.get_chemical_formula()} has a Stoner parameter; only the 3d metals "
@@ -119,8 +117,8 @@ class _Cell:
     def __init__(self, base: Calculation, atoms: Atoms, settings: Settings) -> None:
         self.repeats = len(atoms) // len(base.atoms)
         plain = replace(settings, spinpol=False, magmom=None)
-        self.plain = Calculation(_with_moments(atoms, np.zeros(len(atoms))), base.builder, plain)
-        self.plain.memo[WARNED] = True  # the warning would advise doing just this
+        unpolarised = _with_moments(atoms, np.zeros(len(atoms)))
+        self.plain = Calculation(unpolarised, base.builder, plain, checks_width=False)
 
     def solve(self, start: str, moments: np.ndarray, magmom: float | None) -> SpinState:
         plain = self.plain
@@ -128,8 +126,8 @@ class _Cell:
         # Zeros at magmom=0 are meant, so they must not look like a forgotten start.
         atoms = _with_moments(plain.atoms, moments if moments.any() else None)
         state = Calculation(atoms, plain.builder, settings)
-        rise = state.energy - state.states.entropy_term - plain.energy + plain.states.entropy_term
-        found = state.populations[0] - state.populations[1]
+        rise = state.free_energy - plain.free_energy
+        found = state.magmoms
         total = float(found.sum()) / self.repeats
         return SpinState(start, rise / self.repeats, total, found, state.edges.gap, atoms)
 

@@ -12,13 +12,13 @@ from ase import Atoms
 
 from ase_ehtb import progress
 from ase_ehtb.analysis.bands.following import Eigenbasis, follow, lowdin
-from ase_ehtb.analysis.level_choice import electrons_in, read_k
+from ase_ehtb.analysis.level_choice import read_k
 from ase_ehtb.analysis.symmetry.actions import Actions
 from ase_ehtb.analysis.symmetry.characters import level_characters
 from ase_ehtb.arguments import as_flag, as_number
 from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError
 from ase_ehtb.io.files import FilePath, write_csv
-from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.calculation import Calculation, Calculator, CalculatorLike, calculation_of
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.superposition import Superposition
 
@@ -48,7 +48,7 @@ class WalshDiagram:
 
 def walsh(
     images: Iterable[Atoms],
-    calc: Any,
+    calc: CalculatorLike,
     coordinate: Iterable[float] | None = None,
     *,
     k: Any = None,
@@ -80,9 +80,9 @@ def walsh(
                 calculation = calculation_of(frame)
                 frame.calc, model = None, calculation.model
                 if index == 0:
-                    point, spin = read_k(calculation, k), model.check_spin(spin)
+                    point, spin = read_k(calculation, k, strict=True), model.check_spin(spin)
                 levels = follower.add(calculation, point, spin)
-                electrons = electrons_in(calculation, levels, spin)
+                electrons = calculation.electrons_in(levels, spin)
                 rows.append((levels[follower.order], electrons[follower.order], calculation.energy))
         except EHTBError as error:
             raise type(error)(f"Image {index}: {error}" if index else str(error)) from error
@@ -97,10 +97,10 @@ def walsh(
     )
 
 
-def _spare(calc: Any) -> Any:
+def _spare(calc: CalculatorLike) -> Calculator:
     """Return a calculator with the same settings; attaching it leaves the original as it was."""
     calc = calc.calc if isinstance(calc, Atoms) else calc
-    if isinstance(calc, type) or not hasattr(calc, "_calculation_for"):
+    if isinstance(calc, type) or not isinstance(calc, Calculator):
         raise ParameterError(
             f"calc must be a calculator of this package, as in walsh(images, EHTB()), "
             f"not {calc!r:.60}."

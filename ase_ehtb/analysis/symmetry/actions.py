@@ -8,11 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ase_ehtb.basis.harmonics import rotation_matrices
-from ase_ehtb.model.plane_waves import PlaneWaveModel
-from ase_ehtb.model.simple_huckel import SimpleHuckel
 from ase_ehtb.solve.calculation import Calculation
 from ase_ehtb.structure.neighbors import periodic_cell
-from ase_ehtb.structure.normals import sheet_normals
 from ase_ehtb.structure.operations import Operation
 
 _GENERIC_K = np.array([0.1373, 0.2917, -0.3671])
@@ -25,10 +22,10 @@ class Actions:
 
     def __init__(self, calculation: Calculation) -> None:
         self.model, self.builder = calculation.model, calculation.builder
-        self.cell, self.normals = periodic_cell(calculation.atoms), None
-        if isinstance(self.builder, SimpleHuckel):  # its "pz" points along the local normal
-            centres = self.model.orbitals.atoms
-            self.normals = sheet_normals(calculation.atoms, centres, self.builder.bond_scale)
+        self.cell, self.normals = (
+            periodic_cell(self.model.atoms),
+            self.builder.local_axes(self.model),
+        )
 
     def image(self, rotation: np.ndarray, k: np.ndarray) -> np.ndarray:
         """Return the fractional k-point that a Cartesian rotation takes `k` to."""
@@ -73,7 +70,7 @@ class Actions:
 
     def matrix(self, operation: Operation, k: np.ndarray) -> sparse.csr_array | None:
         """Return D for ψ(r) → ψ(R⁻¹(r − t)), where `k` is the point that the image lies at."""
-        if not isinstance(self.model, PlaneWaveModel):
+        if self.model.has_orbitals:
             phases = np.exp(-2j * np.pi * operation.shifts @ k)
             phases = phases if phases.imag.any() else phases.real
             return self.turn(operation.rotation, operation.permutation, phases)

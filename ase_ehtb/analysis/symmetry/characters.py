@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ase_ehtb.analysis.level_choice import electrons_in, read_k
+from ase_ehtb.analysis.level_choice import read_k
 from ase_ehtb.analysis.symmetry.actions import Actions
 from ase_ehtb.analysis.symmetry.little_group import LittleGroup
 from ase_ehtb.errors import warn
 from ase_ehtb.io.files import FilePath, write_csv
-from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.states import DEGENERATE
 
 _MIXED = 0.005  # levels that the operations turn into each other by this much are one multiplet
@@ -90,14 +90,16 @@ def character_text(value: complex) -> str:
     return f"{real:g}{tail}" if real else tail.lstrip("+")
 
 
-def characters(calc: Any, k: Any = None, *, spin: int = 0) -> Characters:
+def characters(calc: CalculatorLike, k: Any = None, *, spin: int = 0) -> Characters:
     """Return the characters and Mulliken labels of a molecule's levels, or those at a k-point.
 
     `k` is three fractions or a label such as "X", of the cell as given; `None` is Γ. The
     operations are those of the atoms, to the calculator's `symprec`, that H and S have too.
     """
     calculation = calculation_of(calc)
-    return level_characters(calculation, read_k(calculation, k), calculation.model.check_spin(spin))
+    return level_characters(
+        calculation, read_k(calculation, k, strict=True), calculation.model.check_spin(spin)
+    )
 
 
 def level_characters(calculation: Calculation, k: np.ndarray, spin: int) -> Characters:
@@ -127,7 +129,7 @@ def level_characters(calculation: Calculation, k: np.ndarray, spin: int) -> Char
         group.translations,
         _classes(group, sums),
         energies,
-        electrons_in(calculation, energies, spin),
+        calculation.electrons_in(energies, spin),
         multiplets,
         sums[owners],
         [labels[owner] for owner in owners],

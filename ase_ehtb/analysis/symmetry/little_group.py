@@ -39,8 +39,7 @@ class LittleGroup:
         model, atoms, symprec = calculation.model, calculation.atoms, calculation.settings.symprec
         actions = Actions(calculation)
         if model.has_orbitals:
-            types = atoms.numbers if calculation.types is None else calculation.types
-            found = find_operations(atoms, types, symprec)
+            found = find_operations(atoms, calculation.sites, symprec)
         else:
             found, atoms = _of_potential(calculation), Atoms("X", cell=atoms.cell, pbc=atoms.pbc)
         found = [op for op in found if _is_whole(actions.image(op.rotation, k) - k, SAME_K).all()]

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 from ase import Atoms
-from ase.build import bulk, molecule
+from ase.build import bulk, graphene, molecule
 from ase.neighborlist import neighbor_list
 from systems import REFERENCE, attach, centred, reference_calculator, system, turned
 
@@ -19,6 +19,7 @@ from ase_ehtb import (
     ParameterError,
     TightBinding,
     hamilton_population,
+    orbital,
     overlap_population,
     populations,
 )
@@ -242,3 +243,17 @@ def test_named_bonds_match_ases_neighbour_list():
 def test_bad_arguments(keywords, message):
     with pytest.raises(ParameterError, match=message):
         populations(reference_calculator("H2O"), **keywords)
+
+
+@pytest.mark.parametrize("analysis", [populations, overlap_population, hamilton_population])
+def test_populations_carry_the_caveat_of_a_fitted_set(analysis):
+    with pytest.warns(EHTBWarning, match="fitted to bands alone"):
+        analysis(attach(bulk("Si"), basis="bands-1", kpts=(2, 2, 2)), "Si-Si")
+
+
+@pytest.mark.parametrize("third", [0.333, 0.3333, 1 / 3])
+def test_a_typed_third_is_the_same_point_in_every_analysis(third):
+    calc, k = attach(graphene(), kpts=centred(6, 6, 1)), (third, third, 0)
+    assert orbital(calc, 3, k).degeneracy == 2
+    assert "levels 3 to 4" in populations(calc, level=3, k=k).title
+    assert "level 3 " in populations(calc, level=3, k=(0.3336, 0.3336, 0)).title

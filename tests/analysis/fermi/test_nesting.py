@@ -27,6 +27,7 @@ from ase_ehtb import (
     EHTBWarning,
     Huckel,
     NearlyFreeElectron,
+    ParameterError,
     SlaterKoster,
     carrier_densities,
     effective_mass,
@@ -238,3 +239,14 @@ def test_coupling_in_si_units():
     assert electron_phonon_coupling(atoms.calc, 5, 200**2) == approx(single / 2)
     with pytest.warns(EHTBWarning, match="K²"):
         electron_phonon_coupling(chain(1), 5, 0.02**2)
+
+
+@pytest.mark.parametrize("symbols", ["", "X"])
+def test_an_empty_lattice_has_no_mass_of_its_own(symbols):
+    sodium = bulk("Na")
+    sodium.calc = NearlyFreeElectron({}, 1)
+    empty = Atoms(symbols, cell=sodium.cell, pbc=True, calculator=NearlyFreeElectron({}, 1))
+    with pytest.raises(ParameterError, match="Give mass"):
+        electron_phonon_coupling(empty.calc, 1.0, 1e4)
+    given = electron_phonon_coupling(empty.calc, 1.0, 1e4, mass=sodium.get_masses()[0])
+    assert given == pytest.approx(electron_phonon_coupling(sodium.calc, 1.0, 1e4))

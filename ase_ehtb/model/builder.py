@@ -1,0 +1,62 @@
+"""`Builder`: the recipe for one kind of Hamiltonian, and all that is known of that kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import PropertyNotImplementedError
+
+from ase_ehtb.basis.caveats import Caveats
+from ase_ehtb.errors import EHTBError
+from ase_ehtb.model.base import Model
+from ase_ehtb.model.gradients import Gradient, Weights
+from ase_ehtb.structure.sites import site_types
+
+
+class Builder(ABC):
+    """Turns atoms into a model. What a kind cannot do is an error that says so."""
+
+    transferable = True  # whether it gives the same crystal from any cell, primitive or repeated
+    real_atoms = False  # whether the atoms stand for their elements, and not for any site
+
+    @property
+    def name(self) -> str | None:
+        """The name of its parameter set, if it has one."""
+        return None
+
+    @property
+    def variants(self) -> Collection[str]:
+        """The names, such as "O1", of tagged atoms that have parameters of their own."""
+        return ()
+
+    @abstractmethod
+    def count_orbitals(self, atoms: Atoms) -> int:
+        """Return the order of the matrices, without building them."""
+
+    @abstractmethod
+    def build(self, atoms: Atoms) -> Model:
+        """Return the model of `atoms`."""
+
+    def site_types(self, atoms: Atoms, moments: bool = False) -> np.ndarray:
+        """Return integers that are equal for the atoms that it cannot tell apart."""
+        return site_types(atoms, self.variants, moments)
+
+    def caveats(self, atoms: Atoms) -> Caveats:
+        """Return what its results for these atoms should not be trusted with."""
+        return Caveats()
+
+    def gradient(self, atoms: Atoms, weights: Weights) -> Gradient:
+        """Return the derivatives of Σ weights·entries of the model of `atoms`."""
+        raise PropertyNotImplementedError("This Hamiltonian does not follow the atoms.")
+
+    def local_axes(self, model: Model) -> np.ndarray | None:
+        """Return the direction (orbital, 3) of each orbital, unless all follow x, y and z."""
+        return None
+
+    def to_slater(self, model: Model, k: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        """Return a state's coefficients of the functions in `model.orbitals.radial`."""
+        raise EHTBError(
+            "An orbital in space needs atomic orbitals with radial functions, and this model has "
+            "none. Use EHTB; calc.model.eigenstates(k) gives any model's coefficients."
+        )
