@@ -158,6 +158,10 @@ def run_command(arguments):
         assert any(fnmatchcase(name, pattern) for pattern in listed), (arguments, name)
     for pattern in always:
         assert any(fnmatchcase(name, pattern) for name in written), (arguments, pattern)
+    if written:
+        first = next(name for name in listed if name.endswith(".json") and name in written)
+        (path,) = Path().glob(f"*_ehtb/{first}")
+        assert sorted(json.loads(read(path))["files"]) == sorted(written)
 
 
 @each([page for page in PAGES if blocks(page)])
@@ -171,6 +175,9 @@ def test_code_runs_and_gives_the_stated_figures(page, tmp_path, monkeypatch, cap
             run_python(code, names, str(page), line)
         elif language == "python":
             compile(code, str(page), "exec")
+        elif language == "csv":
+            Path("shown.csv").write_text(code, encoding="utf-8")
+            assert code.splitlines()[-1].split(",")[0] in ase_ehtb.Basis.load("shown.csv")
         elif not language and run:  # what the code above prints
             assert code in capsys.readouterr().out
         for arguments in commands(code) if language == "sh" else []:
