@@ -12,13 +12,13 @@ from ase_ehtb.analysis.units import HBAR2_OVER_M, per_size
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.fermi import vector_text
 from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 
 _DECADES = 20  # of density shown below the highest
 
 
 def plot_effective_mass(
-    calc: Any, band: int, k: Any, ax: Axes | None = None, *, spin: int = 0
+    calc: CalculatorLike, band: int, k: Any, ax: Axes | None = None, *, spin: int = 0
 ) -> Axes:
     """Draw a band, and any degenerate with it, beside the parabolas of their masses.
 

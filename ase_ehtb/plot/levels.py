@@ -1,13 +1,11 @@
 """Level diagrams of molecules."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, energy_limits
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 
 _MOST_WITH_ARROWS = 60
 _LABEL_HEIGHT = 0.09  # of the window
@@ -15,7 +13,11 @@ _ROW_HEIGHT = 0.035  # of the window; closer levels stand side by side, so their
 
 
 def plot_levels(
-    calc: Any, ax: Axes | None = None, *, emin: float | None = None, emax: float | None = None
+    calc: CalculatorLike,
+    ax: Axes | None = None,
+    *,
+    emin: float | None = None,
+    emax: float | None = None,
 ) -> Axes:
     """Draw a molecule's levels and their electrons. `emin` and `emax` are absolute, in eV."""
     calculation = calculation_of(calc)

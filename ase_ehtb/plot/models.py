@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from ase_ehtb.analysis.orbitals.waves import StateDensity
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.style import COLOURS, FILL, GUIDE, INK, axes
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 
 _MOST_WITH_NUMBERS = 60  # bonds
 
 
-def plot_pi_system(calc: Any, ax: Axes | None = None) -> Axes:
+def plot_pi_system(calc: CalculatorLike, ax: Axes | None = None) -> Axes:
     """Draw the π system of a `Huckel` calculator from above, with bond orders and π charges.
 
     Each atom shows its index, and its charge if it has one. Bonds into other cells are dashed.

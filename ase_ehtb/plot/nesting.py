@@ -15,14 +15,14 @@ from ase_ehtb.kspace.paths import KPath
 from ase_ehtb.kspace.zone import Zone
 from ase_ehtb.plot.fermi import axis_text
 from ase_ehtb.plot.style import COLOURS, GUIDE, axes, point_text
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 
 _LABEL = "χ₀ (states/eV per cell)"
 _PIXELS = 301
 
 
 def plot_susceptibility(
-    calc: Any,
+    calc: CalculatorLike,
     ax: Axes | None = None,
     *,
     temperature: float = DEFAULT_TEMPERATURE,

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.data import covalent_radii
 from matplotlib.axes import Axes
 
 from ase_ehtb.analysis.orbitals.level import PARTS, LevelOrbital, read_part
 from ase_ehtb.arguments import as_integer, as_number
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, expect
-from ase_ehtb.structure.neighbors import find_pairs
+from ase_ehtb.structure.neighbors import bonded_pairs, find_pairs
 from ase_ehtb.structure.operations import frame
 
 _PLANES = {"xy": (0, 1), "xz": (0, 2), "yz": (1, 2)}
@@ -193,9 +192,8 @@ def _draw_atoms(ax: Axes, atoms: Atoms, cut: _Cut, points: np.ndarray) -> None:
     if not kept.any():
         return
     near = Atoms(np.tile(atoms.numbers, len(cells))[kept], positions[kept])
-    places, radii, pairs = places[kept], covalent_radii[near.numbers], find_pairs(near, 4.0)
-    bonded = pairs.distances < 1.2 * (radii[pairs.first] + radii[pairs.second])
-    for pair in zip(pairs.first[bonded], pairs.second[bonded]):
+    places, pairs = places[kept], bonded_pairs(near)
+    for pair in zip(pairs.first, pairs.second):
         ax.plot(*places[list(pair)].T, color=GUIDE, lw=0.9, zorder=2)
     for place, symbol, height in zip(places, near.symbols, heights[kept]):
         if ((place > start) & (place < stop)).all():

@@ -30,7 +30,7 @@ def run_fat_bands(
     fat = fat_bands(
         calc, groups, path, primitive=not source.keep_cell, npoints=npoints, tolerance=tolerance
     )
-    report = Report.about(calc, "fat_bands")
+    report = Report.about(calc, "fat_bands", gap=calc.get_band_edges().gap > 0)
     for spin, ax in enumerate(_panels(report, 7.0, len(fat.bands.bands))):
         plot_fat_bands(fat, ax, spin=spin, emin=emin, emax=emax, scale=scale)
     report.files["fat_bands.csv"] = fat.write_csv
@@ -52,7 +52,8 @@ def run_joined_bands(
     bands = joined_bands(
         calc, path, primitive=primitive, npoints=npoints, tolerance=tolerance, projections=False
     )
-    report, count = Report.about(calc, "joined_bands"), bands.nb_bands
+    report = Report.about(calc, "joined_bands", gap=calc.get_band_edges().gap > 0)
+    count = bands.nb_bands
     for spin, ax in enumerate(_panels(report, 6.4, len(bands.bands))):
         plot_joined_bands(bands, ax, spin=spin, emin=emin, emax=emax)
     report.files["joined_bands.csv"] = partial(write_bands_csv, bands=bands)

@@ -17,7 +17,7 @@ from ase_ehtb.io.files import write_json
 from ase_ehtb.plot.coop import plot_coop
 from ase_ehtb.plot.populations import plot_populations
 from ase_ehtb.plot.style import add_title
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.workflows.report import Report
 from ase_ehtb.workflows.setup import Source
 
@@ -40,7 +40,7 @@ def _shortened(table: str, file: str) -> str:
     return "\n".join([*lines[:_MOST_LINES], f"… {len(lines) - _MOST_LINES} more in {file}"])
 
 
-def curve_top(calc: Any, width: float | None, emax: float | None) -> float | None:
+def curve_top(calc: CalculatorLike, width: float | None, emax: float | None) -> float | None:
     """Return the absolute `emax` of curves that a figure shows up to `emax` above E_F."""
     calculation = calculation_of(calc)
     if emax is None:
@@ -49,7 +49,9 @@ def curve_top(calc: Any, width: float | None, emax: float | None) -> float | Non
     return calculation.fermi_level + emax if calculation.fermi_level + emax > usual else None
 
 
-def add_bond_files(report: Report, calc: Any, curves: "CompleteCohp") -> list[dict[str, Any]]:
+def add_bond_files(
+    report: Report, calc: CalculatorLike, curves: "CompleteCohp"
+) -> list[dict[str, Any]]:
     """Add the curves as JSON and CSV, and their bonds as CSV. Returns the list of bonds."""
     kind, bonds = kind_of(curves), bond_list(calculation_of(calc), curves)
     report.files[f"{kind.lower()}.json"] = lambda path: write_json(path, curves.as_dict())

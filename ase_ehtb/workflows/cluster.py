@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
+from ase_ehtb.calculators.ehtb import EHTB
 from ase_ehtb.errors import ParameterError, warn
 
 _CONNECT = 15  # seconds to wait for a scheduler
@@ -34,7 +35,7 @@ def connect(address: str) -> Any:
 
 
 @contextmanager
-def attached(calc: Any, address: str | None) -> Iterator[None]:
+def attached(calc: EHTB, address: str | None) -> Iterator[None]:
     """Let `calc` compute on the cluster at `address`, if there is one, inside the block."""
     if address is None:
         yield

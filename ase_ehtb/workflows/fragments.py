@@ -121,11 +121,11 @@ def run_fragments(
     names: tuple[str, ...] = ("formulas", "charges", "transfer", "k", "spin", "names", "energies")
     names += ("separate_occupations", "occupations", "levels", "level_occupations")
     report.summary |= {"fragments": lists} | {name: getattr(result, name) for name in names}
-    report.tables = _describe(result)
+    report.tables = _describe(result, calculation_of(calc).model.degeneracy)
     return report
 
 
-def _describe(result: FragmentOrbitals) -> list[str]:
+def _describe(result: FragmentOrbitals, degeneracy: float) -> list[str]:
     """Return the tables, cut down to the lines about the last electron of each part."""
     tables = {
         "orbital": (result.owners, result.separate_occupations),
@@ -136,7 +136,7 @@ def _describe(result: FragmentOrbitals) -> list[str]:
         header, *lines = result.table(by).splitlines()
         kept = []
         for own in np.split(np.arange(len(owners)), np.flatnonzero(np.diff(owners)) + 1):
-            middle = round(electrons[own].sum() * result.spins / 2)
+            middle = round(electrons[own].sum() / degeneracy)
             first = max(min(middle - _MOST_LINES // 2, len(own) - _MOST_LINES), 0)
             kept += [lines[row] for row in own[first : first + _MOST_LINES]]
         rest = [f"… {len(lines) - len(kept)} more in fragment_{by}s.csv"] * (len(kept) < len(lines))

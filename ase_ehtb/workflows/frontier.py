@@ -33,7 +33,7 @@ def run_frontier(
     if bands and "k" in chosen:
         raise ParameterError("--k is for the levels at one point. For bands, give --path instead.")
     calc, name = source.load().calc, f"frontier_{'bands' if bands else 'levels'}"
-    report = Report.about(calc, name)
+    report = Report.about(calc, name, gap=True)
     summary, ax = report.summary, report.add_figure(name, 5.0, 4.0).subplots()
     add_title(ax, summary["formula"])
     with cluster.attached(calc, scheduler):

@@ -21,7 +21,8 @@ def run_spin(source: Source, q: Any, fixed: Sequence[float] | None) -> Report:
     atoms = source.load()
     if "magmom" in source.calculator:
         fixed = [*(fixed or ()), atoms.calc.parameters["magmom"]]
-    states, report = spin_states(atoms.calc, magmoms=fixed, q=q), Report.about(atoms.calc, "spin")
+    states = spin_states(atoms.calc, magmoms=fixed, q=q)
+    report = Report.about(atoms.calc, "spin", gap=bool(states.lowest.gap > 0))
     ax = plot_spin_states(states, report.add_figure("spin", 5.4, 4.2).subplots())
     add_title(ax, report.summary["formula"])
     every, lowest = states.free + states.fixed, states.lowest
@@ -67,7 +68,7 @@ def run_peierls(
         direction = [direction[at : at + 3] for at in range(0, len(direction), 3)]
     atoms, wave = source.load(), {"direction": direction, "phase": phase, "stiffness": stiffness}
     scan = distortion_scan(atoms.calc, q, amplitudes=amplitudes, temperatures=temperatures, **wave)
-    report = Report.about(atoms.calc, "peierls")
+    report = Report.about(atoms.calc, "peierls", gap=True)
     formula, vector = report.summary["formula"], f"q = ({', '.join(f'{x:.3g}' for x in scan.q)})"
     left, right = report.add_figure("peierls", 7.6, 3.8).subplots(1, 2)
     add_title(plot_distortion(scan, left), formula)

@@ -19,7 +19,7 @@ from ase_ehtb.errors import EHTBError, ParameterError
 from ase_ehtb.io.files import finite
 from ase_ehtb.plot.carriers import plot_carriers, plot_effective_mass
 from ase_ehtb.plot.fermi import vector_text
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.workflows.report import Report
 from ase_ehtb.workflows.setup import Source
 from ase_ehtb.workflows.summary import describe_masses
@@ -38,7 +38,7 @@ def _as_data(own: BandMasses) -> dict[str, Any]:
     }
 
 
-def edge_masses(calc: Any) -> dict[str, list[dict[str, Any]]]:
+def edge_masses(calc: CalculatorLike) -> dict[str, list[dict[str, Any]]]:
     """Return the `masses` of summary.json: none unless a periodic structure has a gap."""
     calculation = calculation_of(calc)
     if not calculation.atoms.pbc.any() or calculation.edges.gap == 0:
@@ -60,7 +60,7 @@ def run_masses(source: Source, band: int | None, k: Any, spin: int, direction: A
             "A metal has no band edges. Give --band and --k, or see `ehtb fermi` for the masses "
             "of its orbits."
         )
-    report = Report.about(calc, "masses")
+    report = Report.about(calc, "masses", gap=band is None)
     figure, lines = report.add_figure("masses", 4.3 * len(found), 4.0), report.lines
     report.summary["masses"] = data = {
         name: [*map(_as_data, bands)] for name, bands in found.items()
@@ -93,7 +93,7 @@ def run_carriers(
     doping = donors - as_number("--acceptors", acceptors, minimum=0)
     kelvin = np.arange(50.0, 1001.0, 25.0) if temperatures is None else temperatures
     carriers = carrier_densities(calc, kelvin, doping=doping, resolution=resolution)
-    report = Report.about(calc, "carriers")
+    report = Report.about(calc, "carriers", gap=True)
     figure = report.add_figure("carriers", 8.0, 3.6)
     for ax, potential in zip(figure.subplots(1, 2), (False, True)):
         plot_carriers(carriers, ax, potential=potential)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ase_ehtb.errors import warn
 from ase_ehtb.io.files import replacing_together, write_csv, write_json
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.version import __version__
 
@@ -44,10 +44,16 @@ class Report:
     files: dict[str, Callable[[Path], object]] = field(default_factory=dict)  # name → its writer
 
     @classmethod
-    def about(cls, calc: Any, name: str) -> Self:
-        """Return a report that starts with the formula and the notes of a calculation."""
+    def about(cls, calc: CalculatorLike, name: str, gap: bool = False) -> Self:
+        """Return a report that starts with the formula and the notes of a calculation.
+
+        Notes on gaps are added if the report shows a `gap`, or what follows from one.
+        `calculation.notes` would solve the mesh to know that.
+        """
         calculation = calculation_of(calc)
-        return cls(name, {"formula": formula_of(calculation.atoms)}, [])
+        caveats = calculation.builder.caveats(calculation.atoms)
+        notes = [*caveats.general, *caveats.gap * gap]
+        return cls(name, {"formula": formula_of(calculation.atoms)}, notes)
 
     def add_figure(self, name: str, width: float, height: float) -> "Figure":
         """Return a new figure of this report, sized in inches."""

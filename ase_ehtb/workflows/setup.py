@@ -10,7 +10,7 @@ from ase import Atoms
 from ase_ehtb.calculators.ehtb import EHTB
 from ase_ehtb.errors import ParameterError, StructureError, warn
 from ase_ehtb.io.structure import read_structure
-from ase_ehtb.structure.checks import check_structure
+from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.structure.primitive import primitive_cell
 
 _LEAST_VACUUM = 2.5  # Å
@@ -53,14 +53,14 @@ def attach(
         set_periodicity(atoms, pbc)
     if moments:
         atoms.set_initial_magnetic_moments(_read_moments(atoms, moments))
-    check_structure(atoms)
+    atoms.calc = calc
+    calculation = calculation_of(atoms)  # checks the structure, and solves nothing
     if not keep_cell:
-        # Moments tell atoms apart only if they will be used.
-        cell = primitive_cell(atoms, None if calc.get_spin_polarized() else atoms.numbers)
+        cell = primitive_cell(atoms, calculation.sites)
         scaled = [name for name in ("charge", "magmom") if settings.get(name) is not None]
         calc.set(**{name: settings[name] / cell.repeats for name in scaled})
         atoms = cell.atoms
-    atoms.calc = calc
+        atoms.calc = calc
     return atoms
 
 

@@ -8,8 +8,7 @@ from ase import Atoms
 
 from ase_ehtb.analysis.dos.density import dos_at_fermi
 from ase_ehtb.io.files import finite
-from ase_ehtb.model.extended_huckel import ExtendedHuckel
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.spacegroup import layer_group, space_group
 from ase_ehtb.version import __version__
@@ -18,14 +17,12 @@ from ase_ehtb.workflows.report import FORMAT, Lines
 _KINDS = ("molecule", "chain", "layer", "crystal")
 
 
-def summarise(calc: Any) -> dict[str, Any]:
+def summarise(calc: CalculatorLike) -> dict[str, Any]:
     """Return what `ehtb run` and a batch's rows both hold."""
     calculation = calculation_of(calc)
     atoms, symprec = calculation.atoms, calculation.settings.symprec
     charges, edges, mesh = calculation.charges, calculation.edges, calculation.states.kset.mesh
     space, layer = space_group(atoms, symprec), layer_group(atoms, symprec)
-    builder = calculation.builder
-    basis = builder.basis.name if isinstance(builder, ExtendedHuckel) else None
     summary = {
         "format": FORMAT,
         "version": __version__,
@@ -38,7 +35,7 @@ def summarise(calc: Any) -> dict[str, Any]:
         "cell": atoms.cell.array.tolist(),
         "symbols": atoms.get_chemical_symbols(),
         "positions": atoms.positions.tolist(),
-        "basis": basis,
+        "basis": calculation.builder.name,
         "kpts": mesh and list(mesh.size),
         "gamma": mesh and not any(mesh.shift),
         "charge": calculation.charge,
@@ -54,12 +51,11 @@ def summarise(calc: Any) -> dict[str, Any]:
         "k_cbm": None if edges.k_cbm is None else edges.k_cbm.tolist(),
         "dos_at_fermi": float(dos_at_fermi(calculation).sum()),
         "charges": charges.tolist(),
-        "notes": [],
+        "notes": calculation.notes,
     }
     if calculation.settings.polarised:
-        moments = calculation.populations[0] - calculation.populations[1]
+        moments = calculation.magmoms
         summary |= {"magmom": float(moments.sum()), "magmoms": moments.tolist()}
-    summary["notes"] = calculation.notes
     return summary
 
 

@@ -113,6 +113,14 @@ def test_shape(name, chain, ehtb, titles, tmp_path, monkeypatch):
     assert later["earlier_files"] == sorted(set(files) - set(later["files"]))
 
 
+@pytest.mark.parametrize("name", ["run", "frontier", "masses", "fat-bands", "populations", "walsh"])
+def test_the_caveats_of_the_basis_are_saved(name, chain, ehtb):
+    words = [name, chain, *FLAGS[name].split()]
+    shows_gap = name not in ("populations", "walsh")
+    assert any("qualitative" in note for note in ehtb(*words)["notes"]) == shows_gap
+    assert "not to charges" in ehtb(*words, "--basis", "bands-1")["notes"][0]
+
+
 def test_batch(chain, tmp_path, capsys):
     db, table = str(tmp_path / "out.db"), tmp_path / "out.csv"
     assert main(["batch", chain, "--db", db, "--csv", str(table), "-j1", "--json"]) == 0

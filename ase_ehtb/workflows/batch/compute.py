@@ -15,6 +15,7 @@ from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError, 
 from ase_ehtb.io.files import to_json
 from ase_ehtb.io.formats import check_atoms
 from ase_ehtb.io.structure import parse_structure
+from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.batch.job import Job, Outcome, Recipe
 from ase_ehtb.workflows.batch.store import RESULT_KEYS
@@ -100,6 +101,8 @@ def _results(atoms: Atoms, recipe: Recipe) -> Outcome:
     keys = {name: data["summary"].get(name) for name in RESULT_KEYS}
     keys["kpts"] = summary["kpts"] and "x".join(map(str, summary["kpts"]))
     stored = _bare(atoms)
+    if calculation_of(atoms).builder.variants:
+        stored.set_tags(atoms.get_tags())
     stored.calc = SinglePointCalculator(
         stored,
         energy=summary["band_energy"],
