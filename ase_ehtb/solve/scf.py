@@ -18,6 +18,7 @@ from ase_ehtb.solve.mean_field import MeanField
 from ase_ehtb.solve.newton import NewtonSolver
 from ase_ehtb.solve.settings import Settings
 from ase_ehtb.solve.states import Filling, States
+from ase_ehtb.structure.formula import formula_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def _initial_moments(model: RealSpaceModel, stoner: np.ndarray, settings: Settin
     if not stoner.any():
         if not atoms.symbols.species() & (settings.stoner or {}).keys():
             warn(
-                f"No atom of {atoms.get_chemical_formula()} has a Stoner parameter, so nothing "
+                f"No atom of {formula_of(atoms)} has a Stoner parameter, so nothing "
                 "splits the two spins' levels. Only the 3d metals have defaults; give I in eV, "
                 f"as in stoner={{'{atoms.symbols[0]}': 1.0}}."
             )

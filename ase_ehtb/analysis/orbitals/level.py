@@ -19,6 +19,7 @@ from ase_ehtb.limits import check_memory
 from ase_ehtb.model.orbitals import Orbitals
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.solve.states import DEGENERATE
+from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.neighbors import periodic_cell
 
 PARTS: dict[str, Callable[[Any], np.ndarray]] = {
@@ -148,7 +149,7 @@ class LevelOrbital:
         if abs(grid.norm - 1) > _NORM_TOLERANCE:
             warn(f"The grid's norm is {grid.norm:.3f}, not 1. Lower spacing, or raise margin.")
         title = (
-            f"Level {self.level} of {self.atoms.get_chemical_formula()} at {self.energy:.4f} eV, "
+            f"Level {self.level} of {formula_of(self.atoms)} at {self.energy:.4f} eV, "
             f"k = {self.k.round(6).tolist()}, spin {self.spin}: {part}, in atomic units"
         )
         data = PARTS[part](grid.values * Bohr**1.5)

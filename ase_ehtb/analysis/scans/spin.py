@@ -13,6 +13,7 @@ from ase_ehtb.errors import ParameterError
 from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.mulliken import shell_populations
 from ase_ehtb.solve.settings import Settings
+from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.modulation import Modulation
 
 _POINTS = 9  # fixed moments, by default
@@ -74,7 +75,7 @@ def spin_states(calc: CalculatorLike, magmoms: Any = None, q: Any = None) -> Spi
     shells = orbitals.correlated & magnetic[orbitals.atoms]
     if not shells.any():
         raise ParameterError(
-            f"No atom of {atoms.get_chemical_formula()} has a Stoner parameter; only the 3d metals "
+            f"No atom of {formula_of(atoms)} has a Stoner parameter; only the 3d metals "
             f"have defaults. Give I in eV, as in stoner={{'{atoms.symbols[0]}': 1.0}} or "
             f"--stoner {atoms.symbols[0]}=1."
         )
