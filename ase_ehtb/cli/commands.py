@@ -1,6 +1,6 @@
 """The table of commands: each one's purpose, workflow and flags.
 
-A workflow's parameters are named as the flags that it takes; `source` stands for the file with the
+A workflow gets its command's flags as keywords, where `source` stands for the file with the
 structure and calculator flags. `main` adds --json, and saves and prints the `Report`.
 """
 
@@ -13,27 +13,14 @@ from ase_ehtb.cli import options
 from ase_ehtb.cli.console import batch_bar
 from ase_ehtb.cli.options import Add, fraction, number_or_name
 
-Flags = Callable[[ArgumentParser], None]
-
 
 class Command(NamedTuple):
     """One subcommand."""
 
-    purpose: str
-    add_flags: Flags
+    add_flags: Callable[[ArgumentParser], None]
     workflow: str  # "module.function" in `workflows`; loaded late, so that --help needs no NumPy
+    purpose: str
     watch: Callable[[], AbstractContextManager[None]] = nullcontext  # its own progress display
-
-
-COMMANDS: dict[str, Command] = {}
-
-
-def _command(name: str, workflow: str, purpose: str, **more: Any) -> Callable[[Flags], Flags]:
-    def register(add_flags: Flags) -> Flags:
-        COMMANDS[name] = Command(purpose, add_flags, workflow, **more)
-        return add_flags
-
-    return register
 
 
 def _on_file(parser: ArgumentParser, group: str, **file: Any) -> Add:
@@ -43,7 +30,6 @@ def _on_file(parser: ArgumentParser, group: str, **file: Any) -> Add:
     return add
 
 
-@_command("run", "run.run", "bands, density of states, charges and gap of one structure")
 def _run(parser: ArgumentParser) -> None:
     add = _on_file(parser, "bands and curves")
     options.add_path(add)
@@ -55,9 +41,6 @@ def _run(parser: ArgumentParser) -> None:
     options.add_curves(parser)
 
 
-@_command(
-    "fat-bands", "bands.run_fat_bands", "bands with the share of each element, shell or orbital"
-)
 def _fat_bands(parser: ArgumentParser) -> None:
     add = _on_file(parser, "bands")
     text = "element, shell or orbital; or groups such as 'Mo dz2' 'Mo dxy + Mo dx2-y2' S"
@@ -67,27 +50,16 @@ def _fat_bands(parser: ArgumentParser) -> None:
     add("--scale", type=float, default=1.0, help="a factor on the thickness")
 
 
-@_command(
-    "joined-bands",
-    "bands.run_joined_bands",
-    "bands followed through true crossings, and apart at avoided ones",
-)
 def _joined_bands(parser: ArgumentParser) -> None:
     options.add_path(_on_file(parser, "bands"), crossings=True)
     options.add_figure(parser, "from the Fermi level")
 
 
-@_command(
-    "characters",
-    "levels.run_characters",
-    "symmetry labels and characters of the levels of a molecule or a k-point",
-)
 def _characters(parser: ArgumentParser) -> None:
     options.add_point(_on_file(parser, "levels (default: at Γ)"))
     options.add_figure(parser, "absolute")
 
 
-@_command("orbital", "levels.run_orbital", "a level as a cube file and a contour plot")
 def _orbital(parser: ArgumentParser) -> None:
     add = _on_file(parser, "levels (default: the HOMO at Γ)")
     text = "indices from 0, or names such as HOMO-1 and LUMO"
@@ -106,7 +78,6 @@ def _orbital(parser: ArgumentParser) -> None:
     add("--size", type=float, metavar="Å", help="the side of the picture")
 
 
-@_command("walsh", "walsh.run_walsh", "levels and band energy along a distortion")
 def _walsh(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("distortion (without one, the files hold the images)")
     scans = group.add_mutually_exclusive_group()
@@ -124,9 +95,6 @@ def _walsh(parser: ArgumentParser) -> None:
     options.add_figure(parser, "absolute")
 
 
-@_command(
-    "fermi", "metals.run_fermi", "Fermi surface: sheets, cross-sections, orbits and a BXSF file"
-)
 def _fermi(parser: ArgumentParser) -> None:
     add = _on_file(parser, "surface")
     add("--energy", type=float, metavar="EV", help="trace this energy, from the Fermi level")
@@ -140,9 +108,6 @@ def _fermi(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command(
-    "nesting", "metals.run_nesting", "the Lindhard function and the nesting vectors of a metal"
-)
 def _nesting(parser: ArgumentParser) -> None:
     add, switch = _on_file(parser, "nesting"), BooleanOptionalAction
     add("--temperature", type=float, default=100.0, metavar="K", help="in kelvin (default: 100)")
@@ -154,9 +119,6 @@ def _nesting(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command(
-    "masses", "masses.run_masses", "effective masses at the band edges, or of any band at any point"
-)
 def _masses(parser: ArgumentParser) -> None:
     add = _on_file(parser, "masses")
     add("--band", type=int, metavar="N", help="a band, from 0 (default: those at the band edges)")
@@ -165,11 +127,6 @@ def _masses(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command(
-    "carriers",
-    "masses.run_carriers",
-    "carrier densities and chemical potential against temperature",
-)
 def _carriers(parser: ArgumentParser) -> None:
     add, unit = _on_file(parser, "carriers"), "per cm³ (cm² in a layer, cm in a chain)"
     add("--temperatures", type=float, nargs="+", metavar="K", help="kelvin (default: 50 to 1000)")
@@ -179,7 +136,6 @@ def _carriers(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command("tc", "metals.run_tc", "McMillan's estimate of a superconducting transition temperature")
 def _tc(parser: ArgumentParser) -> None:
     text = "a metal, unless --coupling is given"
     add = _on_file(parser, "McMillan's formula", nargs="?", help=text)
@@ -192,11 +148,6 @@ def _tc(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command(
-    "spin",
-    "instabilities.run_spin",
-    "compare non-magnetic, ferromagnetic, antiparallel and fixed-moment states",
-)
 def _spin(parser: ArgumentParser) -> None:
     add = _on_file(parser, "states")
     parser.set_defaults(spinpol=True)  # so that the primitive cell keeps the file's moments apart
@@ -205,11 +156,6 @@ def _spin(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command(
-    "peierls",
-    "instabilities.run_peierls",
-    "energy gain and gap of a frozen distortion, against amplitude and temperature",
-)
 def _peierls(parser: ArgumentParser) -> None:
     add = _on_file(parser, "distortion")
     add("--q", type=fraction, nargs=3, required=True, help="of the cell computed, as in 1/2 0 0")
@@ -230,7 +176,6 @@ def _gap(text: str) -> float | None:
         ) from None
 
 
-@_command("fit", "fit.run_fit", "fit parameters to band structures or gaps")
 def _fit(parser: ArgumentParser) -> None:
     add = parser.add_argument
     text = "a pymatgen band structure as JSON, a vasprun.xml, or a structure that has a --gap"
@@ -248,12 +193,6 @@ def _fit(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command(
-    "batch",
-    "batch.driver.report_batch",
-    "many structures into one ASE database, on all cores or a cluster",
-    watch=batch_bar,
-)
 def _batch(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="structure files, folders or ASE databases")
@@ -268,11 +207,6 @@ def _batch(parser: ArgumentParser) -> None:
     options.add_calculator(parser)
 
 
-@_command(
-    "frontier",
-    "frontier.run_frontier",
-    "levels or bands about the Fermi level of a very large cell",
-)
 def _frontier(parser: ArgumentParser) -> None:
     add = _on_file(parser, "levels, always of the cell in the file")
     parser.set_defaults(keep_cell=True)  # a large cell is slow to reduce, and seldom reduces
@@ -285,11 +219,6 @@ def _frontier(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command(
-    "populations",
-    "bonding.run_populations",
-    "Mulliken populations by orbital, shell, atom and bond",
-)
 def _populations(parser: ArgumentParser) -> None:
     add = _on_file(parser, "populations")
     text = "one electron in this level, at Γ or --k: an index from 0, HOMO, LUMO+1 …"
@@ -302,9 +231,6 @@ def _populations(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
-@_command("cobi", "bonding.run_curves", "bond index curves (COBI) of bonds")
-@_command("cohp", "bonding.run_curves", "Hamilton population curves (COHP) of bonds")
-@_command("coop", "bonding.run_curves", "overlap population curves (COOP) of bonds")
 def _curves(parser: ArgumentParser) -> None:
     add = _on_file(parser, "curves")
     add("--by", choices=("bond", "elements", "shell", "orbital"), help="how to split the curves")
@@ -312,11 +238,6 @@ def _curves(parser: ArgumentParser) -> None:
     options.add_curves(parser)
 
 
-@_command(
-    "fragments",
-    "fragments.run_fragments",
-    "interaction diagram, and DOS and COOP on the orbitals of fragments",
-)
 def _fragments(parser: ArgumentParser) -> None:
     add = _on_file(parser, "fragments (a solid's diagram is at Γ or --k)")
     parser.set_defaults(keep_cell=True)  # the fragments count the atoms of the file
@@ -328,3 +249,42 @@ def _fragments(parser: ArgumentParser) -> None:
     text += "fragment's frontier orbitals)"
     add("--project", nargs="+", action="extend", metavar="ORBITALS", help=text)
     options.add_curves(parser)
+
+
+COMMANDS = {
+    "run": Command(_run, "run.run", "bands, density of states, charges and gap of one structure"),
+    "fat-bands": Command(_fat_bands, "bands.run_fat_bands",
+        "bands with the share of each element, shell or orbital"),
+    "joined-bands": Command(_joined_bands, "bands.run_joined_bands",
+        "bands followed through true crossings, and apart at avoided ones"),
+    "characters": Command(_characters, "levels.run_characters",
+        "symmetry labels and characters of the levels of a molecule or a k-point"),
+    "orbital": Command(_orbital, "levels.run_orbital", "a level as a cube file and a contour plot"),
+    "walsh": Command(_walsh, "walsh.run_walsh", "levels and band energy along a distortion"),
+    "fermi": Command(_fermi, "metals.run_fermi",
+        "Fermi surface: sheets, cross-sections, orbits and a BXSF file"),
+    "nesting": Command(_nesting, "metals.run_nesting",
+        "the Lindhard function and the nesting vectors of a metal"),
+    "masses": Command(_masses, "masses.run_masses",
+        "effective masses at the band edges, or of any band at any point"),
+    "carriers": Command(_carriers, "masses.run_carriers",
+        "carrier densities and chemical potential against temperature"),
+    "tc": Command(_tc, "metals.run_tc",
+        "McMillan's estimate of a superconducting transition temperature"),
+    "spin": Command(_spin, "instabilities.run_spin",
+        "compare non-magnetic, ferromagnetic, antiparallel and fixed-moment states"),
+    "peierls": Command(_peierls, "instabilities.run_peierls",
+        "energy gain and gap of a frozen distortion, against amplitude and temperature"),
+    "fit": Command(_fit, "fit.run_fit", "fit parameters to band structures or gaps"),
+    "batch": Command(_batch, "batch.driver.report_batch",
+        "many structures into one ASE database, on all cores or a cluster", batch_bar),
+    "frontier": Command(_frontier, "frontier.run_frontier",
+        "levels or bands about the Fermi level of a very large cell"),
+    "populations": Command(_populations, "bonding.run_populations",
+        "Mulliken populations by orbital, shell, atom and bond"),
+    "coop": Command(_curves, "bonding.run_curves", "overlap population curves (COOP) of bonds"),
+    "cohp": Command(_curves, "bonding.run_curves", "Hamilton population curves (COHP) of bonds"),
+    "cobi": Command(_curves, "bonding.run_curves", "bond index curves (COBI) of bonds"),
+    "fragments": Command(_fragments, "fragments.run_fragments",
+        "interaction diagram, and DOS and COOP on the orbitals of fragments"),
+}  # fmt: skip

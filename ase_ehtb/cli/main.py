@@ -2,7 +2,6 @@
 
 import argparse
 import gc
-import inspect
 import os
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from importlib import import_module
 
 from ase_ehtb.cli.commands import COMMANDS
 from ase_ehtb.cli.console import print_report, reporting
-from ase_ehtb.cli.options import join_pbc, output_directory, value_of
+from ase_ehtb.cli.options import join_pbc, keywords, output_directory
 from ase_ehtb.errors import EHTBError
 from ase_ehtb.version import __version__
 
@@ -26,7 +25,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"ehtb {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, (purpose, add_flags, *_) in COMMANDS.items():
+    for name, (add_flags, _, purpose, _) in COMMANDS.items():
         # An abbreviation that works today would break when a flag is added.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         command.add_argument("--json", action="store_true", help="print the summary as JSON")
@@ -44,9 +43,8 @@ def _run(args: argparse.Namespace) -> None:
         check_writable(directory)
     module, _, function = command.workflow.rpartition(".")
     workflow = getattr(import_module(f"ase_ehtb.workflows.{module}"), function)
-    given = {name: value_of(name, args) for name in inspect.signature(workflow).parameters}
     with reporting() as messages, command.watch():
-        report = workflow(**given)
+        report = workflow(**keywords(args, workflow))
         report.summary |= {"source": args.file} if "file" in args else {}
         if directory is None:
             record = report.record(messages)

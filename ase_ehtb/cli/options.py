@@ -1,6 +1,7 @@
 """Flags that the subcommands share, and their meaning as keywords."""
 
 import argparse
+import inspect
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -169,11 +170,14 @@ def add_scheduler(add: Add, what: str = "k-points") -> None:
     add("--scheduler", metavar="ADDRESS", help=f"spread the {what} over this Dask scheduler")
 
 
-def value_of(name: str, args: argparse.Namespace) -> Any:
-    """Return what a workflow gets for its parameter `name`: mostly the flag of that name."""
-    if name == "source":
-        return _source(args)
-    return _point(args.k) if name == "k" else getattr(args, name)
+def keywords(args: argparse.Namespace, workflow: Callable[..., object]) -> dict[str, Any]:
+    """Return the command's own flags, and those of the shared ones that its workflow names."""
+    add_file(shared := argparse.ArgumentParser())
+    others = {*vars(shared.parse_args(["FILE"])), "command", "json", "format"}
+    named = inspect.signature(workflow).parameters
+    given = {key: value for key, value in vars(args).items() if key in named or key not in others}
+    given |= {"k": _point(args.k)} if "k" in given else {}
+    return given | ({"source": _source(args)} if "source" in named else {})
 
 
 def _point(given: list[str] | None) -> str | list[float] | None:

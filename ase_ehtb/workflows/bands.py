@@ -1,7 +1,7 @@
 """`ehtb fat-bands` and `ehtb joined-bands`."""
 
-from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -16,20 +16,11 @@ from ase_ehtb.workflows.setup import Source
 
 
 def run_fat_bands(
-    source: Source,
-    by: Sequence[str] | None,
-    path: str | None,
-    npoints: int | None,
-    tolerance: float,
-    emin: float | None,
-    emax: float | None,
-    scale: float,
+    source: Source, by: Any, emin: float | None, emax: float | None, scale: float, **path: Any
 ) -> Report:
     """Report the bands with the share of each group of orbitals."""
     calc, groups = source.load().calc, by[0] if by and len(by) == 1 else by
-    fat = fat_bands(
-        calc, groups, path, primitive=not source.keep_cell, npoints=npoints, tolerance=tolerance
-    )
+    fat = fat_bands(calc, groups, primitive=not source.keep_cell, **path)
     report = Report.about(calc, "fat_bands", gap=calc.get_band_edges().gap > 0)
     for spin, ax in enumerate(_panels(report, 7.0, len(fat.bands.bands))):
         plot_fat_bands(fat, ax, spin=spin, emin=emin, emax=emax, scale=scale)
@@ -39,19 +30,10 @@ def run_fat_bands(
     return report
 
 
-def run_joined_bands(
-    source: Source,
-    path: str | None,
-    npoints: int | None,
-    tolerance: float,
-    emin: float | None,
-    emax: float | None,
-) -> Report:
+def run_joined_bands(source: Source, emin: float | None, emax: float | None, **path: Any) -> Report:
     """Report the bands followed through their crossings."""
-    calc, primitive = source.load().calc, not source.keep_cell
-    bands = joined_bands(
-        calc, path, primitive=primitive, npoints=npoints, tolerance=tolerance, projections=False
-    )
+    calc, tolerance = source.load().calc, path["tolerance"]
+    bands = joined_bands(calc, primitive=not source.keep_cell, projections=False, **path)
     report = Report.about(calc, "joined_bands", gap=calc.get_band_edges().gap > 0)
     count = bands.nb_bands
     for spin, ax in enumerate(_panels(report, 6.4, len(bands.bands))):

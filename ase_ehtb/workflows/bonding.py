@@ -90,17 +90,11 @@ def run_curves(
 
 
 def run_populations(
-    source: Source,
-    bonds: Sequence[str] | None,
-    distance: Sequence[float] | None,
-    level: int | str | None,
-    k: Any,
-    spin: int | None,
-    by: Sequence[str] | None,
+    source: Source, bonds: Sequence[str] | None, by: Sequence[str] | None, **chosen: Any
 ) -> Report:
     """Report the populations: every table as a file, and those of `by` in the summary too."""
     calc, shown = suited_to(source, bonds).load().calc, by or ("atom", "shell", "bond")
-    result = populations(calc, bonds, distance=distance, level=level, k=k, spin=spin)
+    result = populations(calc, bonds, **chosen)
     report = Report.about(calc, "populations")
     figure = report.add_figure("populations", 8.0, 4.4)
     for ax, part in zip(figure.subplots(1, 2), ("shell", "bond")):

@@ -13,23 +13,10 @@ from ase_ehtb.plot.fit import fit_figure
 from ase_ehtb.workflows.report import Report
 
 
-def run_fit(
-    files: Sequence[str],
-    gap: Sequence[float | None] | None,
-    structure: Sequence[str] | None,
-    output: str,
-    start: str | None,
-    vary: Sequence[str] | None,
-    elements: Sequence[str] | None,
-    window: Sequence[float] | None,
-    restraint: float | None,
-    max_steps: int | None,
-) -> Report:
+def run_fit(files: Sequence[str], gap: Any, structure: Any, output: str, **given: Any) -> Report:
     """Report the parameters that fit the files' bands and gaps."""
     gaps, structures = _one_each("gap", gap, files), _one_each("structure", structure, files)
     references = [_reference(*row) for row in zip(files, structures, gaps)]
-    given: dict[str, Any] = {"start": start, "vary": vary, "elements": elements, "window": window}
-    given |= {"restraint": restraint, "max_steps": max_steps}
     result = fit_basis(references, **{k: v for k, v in given.items() if v is not None})
     names = ("gap", "reference_gap", "rms")
     rows = [

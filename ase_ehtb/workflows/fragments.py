@@ -80,18 +80,16 @@ def _frontier_sets(result: FragmentOrbitals, fermi_level: float) -> list[str]:
 def run_fragments(
     source: Source,
     fragments: Sequence[str],
-    charges: Sequence[float] | None,
-    k: Any,
-    spin: int,
     project: Sequence[str] | None,
     width: float | None,
     emin: float | None,
     emax: float | None,
+    **chosen: Any,
 ) -> Report:
     """Report the diagram and tables, and a solid's curves. `emin` and `emax` count from E_F."""
     atoms = source.load()
     calc, lists = atoms.calc, _read_atom_lists(atoms, fragments)
-    result = fragment_orbitals(calc, lists, charges, k, spin=spin)
+    result = fragment_orbitals(calc, lists, **chosen)
     report = Report.about(calc, "fragments")
     fermi_level = calculation_of(calc).fermi_level
     sets = _read_orbital_sets(result, project or _frontier_sets(result, fermi_level))

@@ -17,18 +17,9 @@ from ase_ehtb.workflows.report import Report
 from ase_ehtb.workflows.setup import Source
 
 
-def run_frontier(
-    source: Source,
-    scheduler: str | None,
-    count: int | None,
-    k: Any,
-    bands: bool,
-    path: str | None,
-    npoints: int | None,
-) -> Report:
+def run_frontier(source: Source, scheduler: str | None, bands: bool, **given: Any) -> Report:
     """Report the levels at one point, or the bands along a path."""
-    given = {"count": count, "k": k, "path": path, "npoints": npoints}
-    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    chosen = {name: value for name, value in given.items() if value is not None}
     bands = bands or "path" in chosen or "npoints" in chosen
     if bands and "k" in chosen:
         raise ParameterError("--k is for the levels at one point. For bands, give --path instead.")

@@ -54,20 +54,12 @@ def _line(state: SpinState) -> str:
     return f"{state.energy:z11.4f}  {moments}  {gap:>8}  {state.order}"
 
 
-def run_peierls(
-    source: Source,
-    q: Any,
-    direction: Any,
-    phase: float,
-    amplitudes: Sequence[float] | None,
-    temperatures: Sequence[float] | None,
-    stiffness: float,
-) -> Report:
+def run_peierls(source: Source, direction: Any, **wave: Any) -> Report:
     """Report the energy gain and the gap of one frozen distortion, against its amplitude."""
     if direction and len(direction) > 3:
         direction = [direction[at : at + 3] for at in range(0, len(direction), 3)]
-    atoms, wave = source.load(), {"direction": direction, "phase": phase, "stiffness": stiffness}
-    scan = distortion_scan(atoms.calc, q, amplitudes=amplitudes, temperatures=temperatures, **wave)
+    atoms = source.load()
+    scan = distortion_scan(atoms.calc, direction=direction, **wave)
     report = Report.about(atoms.calc, "peierls", gap=True)
     formula, vector = report.summary["formula"], f"q = ({', '.join(f'{x:.3g}' for x in scan.q)})"
     left, right = report.add_figure("peierls", 7.6, 3.8).subplots(1, 2)

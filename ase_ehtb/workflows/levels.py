@@ -33,12 +33,10 @@ def run_orbital(
     k: Any,
     spin: int,
     part: str | None,
-    spacing: float | None,
-    margin: float | None,
-    repeat: Any,
     plane: Sequence[int | str] | None,
     offset: float,
     size: float | None,
+    **grid: Any,
 ) -> Report:
     """Report each level as a cube file, a contour plot and its coefficients."""
     calc, cut = source.load().calc, plane[0] if plane and len(plane) == 1 else plane
@@ -47,7 +45,7 @@ def run_orbital(
 
     def write_cube(psi: LevelOrbital, path: Path) -> None:
         """Describe the level here: its norm needs the grid, which is too large to keep."""
-        norm = psi.write_cube(path, part, spacing=spacing, margin=margin, repeat=repeat).norm
+        norm = psi.write_cube(path, part, **grid).norm
         names = ("level", "k", "energy", "occupation", "degeneracy", "is_real")
         report.summary["levels"].append({n: getattr(psi, n) for n in names} | {"norm": norm})
         text = f"{psi.energy:.3f} eV, {round(psi.occupation, 2):g} e, norm {norm:.4f} on the grid"

@@ -1,6 +1,5 @@
 """`ehtb masses` and `ehtb carriers`."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -82,11 +81,7 @@ def run_masses(source: Source, band: int | None, k: Any, spin: int, direction: A
 
 
 def run_carriers(
-    source: Source,
-    temperatures: Sequence[float] | None,
-    donors: float,
-    acceptors: float,
-    resolution: int | None,
+    source: Source, temperatures: Any, donors: float, acceptors: float, resolution: int | None
 ) -> Report:
     """Report the carriers and the chemical potential against temperature."""
     calc, donors = source.load().calc, as_number("--donors", donors, minimum=0)

@@ -125,23 +125,13 @@ def run_fermi(
     return report
 
 
-def run_nesting(
-    source: Source,
-    temperature: float,
-    count: int,
-    max_cells: int,
-    interband: bool,
-    path: str | None,
-    resolution: int | None,
-) -> Report:
-    """Report the peaks of χ0, and draw the strongest."""
+def run_nesting(source: Source, path: str | None, count: int, max_cells: int, **chi: Any) -> Report:
+    """Report the peaks of χ0, and draw the strongest. `chi` is for `susceptibility`."""
     calc = source.load().calc
-    chi: dict[str, Any] = {"temperature": temperature, "interband": interband}
-    chi["resolution"] = resolution
     calculation, report = calculation_of(calc), Report.about(calc, "nesting")
     route = BandRoute.choose(calculation, path, primitive=False)
     vectors = nesting_vectors(calc, **chi, count=count, max_cells=max_cells)
-    surface = fermi_surface(calc, resolution=resolution)
+    surface = fermi_surface(calc, resolution=chi["resolution"])
     left, right = report.add_figure("nesting", 10.5, 4.6).subplots(1, 2)
     plot_fermi_surface(
         surface,
@@ -155,9 +145,9 @@ def run_nesting(
     rows = np.column_stack([qpts, susceptibility(calc, qpts, **chi)])
     report.add_csv("susceptibility", ["q1", "q2", "q3", "chi0_per_eV"], rows)
 
-    report.lines = lines = [("Temperature", f"{temperature:g} K")]
+    report.lines = lines = [("Temperature", f"{chi['temperature']:g} K")]
     lines.append(("n(E_F)", f"{surface.dos:.3f} states/eV per cell") if surface.dos else _NO_SHEETS)
-    if vectors and interband and len({s.spin for s in surface.sheets}) < len(surface.sheets):
+    if vectors and chi["interband"] and len({s.spin for s in surface.sheets}) < len(surface.sheets):
         lines.append(("Terms", "χ0 includes pairs of different bands, so χ0(0) exceeds n(E_F)"))
     for v in vectors:
         text = (

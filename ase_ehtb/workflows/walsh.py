@@ -31,11 +31,9 @@ def run_walsh(
     angle: Sequence[float] | None,
     dihedral: Sequence[float] | None,
     steps: int,
-    k: Any,
-    spin: int,
-    tolerance: float,
     emin: float | None,
     emax: float | None,
+    **chosen: Any,
 ) -> Report:
     """Report a Walsh diagram. A scan is given as its atoms, and then its first and last value."""
     images = [*map(source.load, _read_images([source.file, *more], **source.reading))]
@@ -54,12 +52,12 @@ def run_walsh(
         values = np.linspace(start, stop, steps).tolist()
         images = scan(images[0], indices, values)
         name = f"{'–'.join(images[0].symbols[indices])} {kind} ({'Å' if distance else '°'})"
-    diagram = walsh(images, calc, values, k=k, spin=spin, tolerance=tolerance)
+    diagram = walsh(images, calc, values, **chosen)
     report, energies = Report.about(calc, "walsh"), diagram.band_energy
     ax = report.add_figure("walsh", 5.0, 5.8).subplots()
     add_title(plot_walsh(diagram, ax, xlabel=name, emin=emin, emax=emax), report.summary["formula"])
     report.files["walsh.csv"] = diagram.write_csv
-    report.summary |= {"coordinate_name": name, "spin": spin, **vars(diagram)}
+    report.summary |= {"coordinate_name": name, "spin": chosen["spin"], **vars(diagram)}
     least = f"{energies.min():.3f} eV, at {name} = {values[energies.argmin()]:g}"
     count = f"{len(images)}, with {diagram.energies.shape[1]} levels each"
     report.lines = [("Images", count), ("Least band energy", least)]

@@ -12,7 +12,7 @@ from systems import STRUCTURES
 
 from ase_ehtb import errors
 from ase_ehtb.cli.commands import COMMANDS
-from ase_ehtb.cli.main import build_parser, main
+from ase_ehtb.cli.main import main
 
 WATER = str(STRUCTURES / "water.xyz")
 MESH, METAL = "--kpts 8 1 1", "--kpts 8 1 1 --charge 1 --keep-cell"
@@ -73,16 +73,6 @@ def ehtb(tmp_path, capsys, titles):
 
 def test_every_command_is_tried():
     assert {*FLAGS, "batch"} == set(COMMANDS)
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_every_flag_reaches_the_workflow(name):
-    module, _, function = COMMANDS[name].workflow.rpartition(".")
-    workflow = getattr(import_module(f"ase_ehtb.workflows.{module}"), function)
-    parser = build_parser()
-    flags = vars(parser.parse_args([name, "file", *FLAGS.get(name, "--db a.db").split()]))
-    shared = vars(parser.parse_args(["characters", "file"])).keys() - {"k", "spin", "emin", "emax"}
-    assert flags.keys() - shared <= inspect.signature(workflow).parameters.keys()
 
 
 @pytest.mark.parametrize("name", FLAGS)

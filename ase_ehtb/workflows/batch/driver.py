@@ -101,23 +101,10 @@ def run_batch(
     return BatchTally(**statuses, passed_over=listed.passed_over)
 
 
-def report_batch(
-    source: Source,
-    inputs: Sequence[str],
-    db: str,
-    jobs: int | None,
-    timeout: float | None,
-    csv: str | None,
-    scheduler: str | None,
-    bands: bool,
-    dos: bool,
-) -> Report:
+def report_batch(source: Source, db: str, csv: str | None, **given: Any) -> Report:
     """Report the tally of `ehtb batch`. Each row holds its own warnings and notes."""
-    given: dict[str, Any] = {"jobs": jobs, "timeout": timeout, "csv": csv, "scheduler": scheduler}
     given |= {"keep_cell": source.keep_cell, "pbc": source.pbc, "moments": source.moments}
-    tally = run_batch(
-        inputs, db, bands=bands, dos=dos, **given, **source.reading, **source.calculator
-    )
+    tally = run_batch(db=db, csv=csv, **given, **source.reading, **source.calculator)
     earlier = f" ({tally.reused} from an earlier run)" if tally.reused else ""
     text = f"{tally.ok} ok, {tally.refused} refused, {tally.failed} failed{earlier}: {db}"
     if tally.passed_over:
