@@ -9,6 +9,7 @@ import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers
 
+from ase_ehtb.basis.shells import LETTERS
 from ase_ehtb.errors import ParameterError
 
 _AUFBAU = sorted(((n, l) for n in range(1, 8) for l in range(min(n, 4))), key=lambda s: (sum(s), s))
@@ -44,3 +45,29 @@ def stoner_parameters(atoms: Atoms, given: Mapping[str, float] | None) -> np.nda
     values = {name: float(row["stoner_eV"] or 0) for name, row in _table().items()}
     values |= given or {}
     return np.array([values.get(symbol, 0.0) for symbol in atoms.get_chemical_symbols()])
+
+
+def hubbard(symbol: str, l: int | None = None) -> float:
+    """Return the default U − J of an element's open d or f shell, or 0 if it has none.
+
+    Give the l of the shell that it will act on: the U of a 4f shell that a basis keeps in the
+    core is not for its 5d shell.
+    """
+    z = atomic_numbers[symbol]
+    if l not in (None, 3 if 57 < z < 72 or z > 89 else 2):
+        return 0.0
+    return float(_table().get(symbol, {}).get("hubbard_eV") or 0)
+
+
+def spin_orbit(symbol: str, n: int, l: int) -> float:
+    """Return the free atom's ξ, of ξ L·S, for a valence, semicore or polarisation shell."""
+    if l == 0:
+        return 0.0
+    cells = _table().get(symbol, {}).get("spin_orbit_eV", "").split()
+    values, shell = dict(cell.split("=") for cell in cells), f"{n}{LETTERS[l]}"
+    if shell not in values:
+        raise ParameterError(
+            f"There is no spin–orbit constant for the {shell} shell of {symbol}. Give its ξ in eV, "
+            f"as in soc={{{symbol!r}: {{{LETTERS[l]!r}: 0.1}}}}."
+        )
+    return float(values[shell])
