@@ -10,6 +10,7 @@ from ase_ehtb.arguments import as_flag, as_number
 from ase_ehtb.basis import shipped, table
 from ase_ehtb.basis.caveats import Caveats, caveats_of
 from ase_ehtb.basis.free_atoms import is_occupied
+from ase_ehtb.basis.ions import LANTHANIDES
 from ase_ehtb.basis.shells import LETTERS, Element, Shell
 from ase_ehtb.errors import ParameterError, suggest
 from ase_ehtb.io.files import FilePath, replacing
@@ -57,6 +58,8 @@ class Basis:
 
     def correlated_shell(self, symbol: str) -> Shell:
         """Return the shell on which I and U act: of those the free atom occupies, the highest l."""
+        if symbol in LANTHANIDES[1:]:  # 4f, or 5d if that is in the core
+            return self[symbol].shells[-1]
         return max(self[symbol].shells, key=lambda s: (is_occupied(symbol, s.n, s.l), s.l))
 
     def caveats(self, symbols: Iterable[str], periodic: bool = True) -> Caveats:

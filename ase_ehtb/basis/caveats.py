@@ -8,7 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ase_ehtb.basis import shipped
+from ase_ehtb.basis.ions import LANTHANIDES, closed_shell_ions
 from ase_ehtb.basis.shells import Element
+
+_OTHER_VALENCES = {"Ce": 4, "Pr": 4, "Tb": 4, "Nd": 2, "Sm": 2, "Eu": 2, "Dy": 2, "Tm": 2, "Yb": 2}
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,58 @@ def caveats_of(name: str, elements: Mapping[str, Element], periodic: bool) -> Ca
                 "chemical order. Check a bonding argument with the classic parameters.",
             ),
         )
-    classic = shipped.read("classic")[0]
-    if any(classic.get(symbol) == element for symbol, element in elements.items()):
+    if any(_is_classic(symbol, element) for symbol, element in elements.items()):
         better = "; --basis bands-1 is fitted to gaps" * periodic
         return Caveats(gap=(f"Gaps from the classic parameters are qualitative{better}.",))
     return Caveats()
+
+
+def element_warnings(
+    name: str, elements: Mapping[str, Element], counts: Mapping[str, int]
+) -> list[str]:
+    """Return a warning for each element that the set `name` may get wrong in this formula."""
+    found = []
+    for symbol, element in sorted(elements.items()):
+        doubts = (_off_scale(symbol, element) or element.note, _valence(symbol, element, counts))
+        found += [f"Take care with {symbol} in the basis {name!r}: {x}." for x in doubts if x]
+    return found
+
+
+def _is_classic(symbol: str, element: Element) -> bool:
+    """Tell whether an element has the shells that one of the classic sets gives it."""
+    own = (shipped.read(name)[0].get(symbol) for name in ("classic", "classic-2"))
+    return any(other is not None and other.shells == element.shells for other in own)
+
+
+def _off_scale(symbol: str, element: Element) -> str:
+    """Describe an element of "classic" that "classic-2" mends."""
+    has_4f = symbol in LANTHANIDES and element.shells[-1].name == "4f"
+    if not (element.note or has_4f):
+        return ""
+    classic = shipped.read("classic")[0].get(symbol)
+    if classic is None or (element.note != classic.note if classic.note else element != classic):
+        return ""
+    doubt = element.note or (
+        "its 4f shell is treated as bands, which can lie at the Fermi level or take the bonding "
+        "electrons, and its other levels lie above lanthanum's"
+    )
+    cure = "has 4f in the core" if has_4f else "puts it on that scale"
+    return f'{doubt}. Use basis="classic-2" (--basis classic-2), which {cure}'
+
+
+def _valence(symbol: str, element: Element, counts: Mapping[str, int]) -> str:
+    """Describe a lanthanide that is held trivalent where the formula suggests otherwise."""
+    other = _OTHER_VALENCES.get(symbol)
+    if other is None or element.valence_electrons != 3 or closed_shell_ions(counts):
+        return ""
+    if closed_shell_ions(counts, {symbol: (other,)}):
+        reason = f"the formula balances with {symbol}({other}+)"
+    elif symbol in ("Eu", "Yb") and (len(counts) < 3 or not counts.keys() & {"O", "F"}):
+        reason = f"{symbol} is often divalent in such a compound, and as a metal"
+    else:
+        return ""
+    return (
+        f"it is trivalent, with 4f in the core, but {reason}. For that, use "
+        f"basis.replace({symbol!r}, valence_electrons={other}), or set that column of a "
+        "parameter file; see docs/parameters.md#lanthanides"
+    )

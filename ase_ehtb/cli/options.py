@@ -100,7 +100,7 @@ def add_calculator(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each keyword of `EHTB`."""
     add = parser.add_argument_group("calculator").add_argument
     switch = argparse.BooleanOptionalAction
-    add("--basis", help="classic (default), bands-1, or a CSV file")
+    add("--basis", help="classic (default), classic-2, bands-1, or a CSV file")
     add("--kpts", type=int, nargs=3, metavar="N", help="Monkhorst–Pack mesh of the cell computed")
     add("--gamma", action="store_true", help="centre the --kpts mesh on Γ")
     add("--charge", type=float, metavar="Q", help="charge of the cell in the file")

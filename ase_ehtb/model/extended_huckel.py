@@ -8,7 +8,7 @@ import numpy as np
 from ase import Atoms
 
 from ase_ehtb.basis.basis import Basis
-from ase_ehtb.basis.caveats import Caveats
+from ase_ehtb.basis.caveats import Caveats, element_warnings
 from ase_ehtb.basis.harmonics import two_centre_blocks, two_centre_gradients
 from ase_ehtb.basis.shells import Element
 from ase_ehtb.basis.slater import overlap_range, shell_overlap_slopes, shell_overlaps
@@ -157,9 +157,9 @@ class ExtendedHuckel(Builder):
         return np.array(rows).T
 
     def _warn_of_notes(self, atoms: Atoms) -> None:
-        for symbol in sorted(atoms.symbols.species()):
-            if note := self.basis[symbol].note:
-                warn(f"Take care with {symbol} in the basis {self.basis.name!r}: {note}.")
+        counts = atoms.symbols.formula.count()
+        for message in element_warnings(self.name, {s: self.basis[s] for s in counts}, counts):
+            warn(message)
 
 
 def overlap_blocks(a: Element, b: Element, pairs: Pairs) -> np.ndarray:
