@@ -31,6 +31,7 @@ NO_ORBITALS = (
 SPARSE_FROM = 400  # orbitals
 _CHUNK_MICROSECONDS = 28000.0
 _CHUNK_POINTS = 256  # more would spill out of the cache
+_SHARING_POINTS, _CHUNK_ENTRIES = 8, 400_000  # points share one pass over the hoppings, if small
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +206,8 @@ class Model(ABC):
         n, real = self.size, self.real_at(kpts)
         threads = thread_budget()
         check_dense_memory(n, bool(real.all()), min(len(kpts), threads))
-        step = int(min(_CHUNK_MICROSECONDS / (6 + 0.12 * n**2 + 0.001 * n**3), _CHUNK_POINTS)) or 1
+        step = int(min(_CHUNK_MICROSECONDS / (6 + 0.12 * n**2 + 0.001 * n**3), _CHUNK_POINTS))
+        step = max(step, min(_SHARING_POINTS, _CHUNK_ENTRIES // n**2), 1)
         groups = [np.flatnonzero(~real), np.flatnonzero(real)]
         if step > 100 and len(groups[0]):  # the few real points would not repay their own call
             groups = [np.arange(len(kpts))]

@@ -1,6 +1,6 @@
 """Matrix elements between orbitals in real space, and their Bloch sums."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from ase_ehtb.linalg.remote import Shared
+from ase_ehtb.model.pair_sums import Blocks, PairSums, unique_shifts
 from ase_ehtb.structure.neighbors import Pairs, shift_sign
 
 _DENSE_ENTRIES = 1_000_000  # tables up to this size are dense however few entries they hold
+_DERIVED = ("_tables", "pair_sums")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,9 @@ class Hoppings(Shared):
     cells: np.ndarray  # (term,) indices into shifts
     h: np.ndarray  # (term,), eV
     s: np.ndarray | None  # (term,); None for an orthogonal basis
+    # If the terms are real blocks between atoms: for each run of one shape (block, row, column),
+    # that shape, and whether each block is stored as its Hermitian partner.
+    blocks: Sequence[tuple[tuple[int, ...], np.ndarray]] | None = None
 
     @classmethod
     def from_terms(
@@ -50,7 +55,7 @@ class Hoppings(Shared):
     ) -> "Hoppings":
         """Collect single terms with any shifts (term, 3), each given without its partner."""
         turn = shift_sign(shifts) < 0
-        table, cells = _unique_shifts(np.where(turn[:, None], -shifts, shifts))
+        table, cells = unique_shifts(np.where(turn[:, None], -shifts, shifts))
         rows, columns = np.where(turn, columns, rows), np.where(turn, rows, columns)
         s = None if s is None else np.where(turn, s.conj(), s)
         return cls(size, table, rows, columns, cells, np.where(turn, h.conj(), h), s)
@@ -62,14 +67,15 @@ class Hoppings(Shared):
         """Collect real blocks; `first_rows` is the first orbital of each atom."""
         shifts = np.concatenate([np.zeros((0, 3), int), *(g.pairs.shifts for g in groups)])
         turned = shift_sign(shifts) < 0
-        table, pair_cells = _unique_shifts(np.where(turned[:, None], -shifts, shifts))
+        table, pair_cells = unique_shifts(np.where(turned[:, None], -shifts, shifts))
         count = sum(group.h.size for group in groups)
         rows, columns, cells = np.empty((3, count), np.int32)
-        term = pair = 0
+        term, pair, blocks = 0, 0, []
         for group in groups:
             shape = group.h.shape
             terms, own = slice(term, term := term + group.h.size), slice(pair, pair + shape[0])
             pair, turn = own.stop, turned[own, None, None]
+            blocks.append((shape, turned[own]))
             left = first_rows[group.pairs.first, None, None] + np.arange(shape[1])[:, None]
             right = first_rows[group.pairs.second, None, None] + np.arange(shape[2])
             left, right = left.astype(np.int32), right.astype(np.int32)
@@ -79,10 +85,10 @@ class Hoppings(Shared):
         h = np.concatenate([np.zeros(0), *(group.h.ravel() for group in groups)])
         overlaps = [group.s.ravel() for group in groups if group.s is not None]
         s = np.concatenate(overlaps) if overlaps else None
-        return cls(size, table, rows, columns, cells, h, s)
+        return cls(size, table, rows, columns, cells, h, s, blocks)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_tables"}
+        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
 
     @property
     def is_real(self) -> bool:
@@ -104,8 +110,30 @@ class Hoppings(Shared):
             return tables
         return [table.T.toarray() for table in tables]
 
+    @cached_property
+    def pair_sums(self) -> PairSums:
+        """The terms arranged by their pairs of atoms, which needs `blocks`."""
+        return PairSums.of(self.size, 1 + (self.s is not None), self._groups())
+
+    def _groups(self) -> Iterator[Blocks]:
+        assert self.blocks is not None
+        stop = 0
+        for shape, turned in self.blocks:
+            step = shape[1] * shape[2]
+            terms = slice(stop, stop := stop + shape[0] * step)
+            rows, columns, cells = (a[terms][::step] for a in (self.rows, self.columns, self.cells))
+            yield Blocks(
+                np.where(turned, columns, rows),
+                np.where(turned, rows, columns),
+                self.shifts[cells] * np.where(turned, -1, 1)[:, None],
+                [values[terms].reshape(shape) for values in (self.h, self.s) if values is not None],
+            )
+
     def bloch_sums(self, kpts: np.ndarray, real: bool) -> list[np.ndarray]:
         """Return Σ_R exp(2πi k·R)·term for H, and for S if there is one, as (k, row, column)."""
+        # A cell so large that its atoms meet few images is often solved at Γ alone.
+        if self.blocks is not None and not (real and len(self.h) < 4 * self.size**2):
+            return self.pair_sums.sums(kpts, real)
         angles = 2 * np.pi * (kpts @ self.shifts.T)
         if not self.is_real:
             halves = [self._product(np.exp(1j * angles), table) for table in self._tables]
@@ -138,12 +166,3 @@ class Hoppings(Shared):
             if values is not None
         ]
         return [sparse.csc_array(half + half.conj().T) for half in halves]
-
-
-def _unique_shifts(shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct rows, the home cell always among them, and each row's index there."""
-    shifts = np.vstack([np.zeros((1, 3), int), shifts])
-    low = shifts.min(axis=0)
-    shape = tuple(shifts.max(axis=0) - low + 1)
-    keys, cells = np.unique(np.ravel_multi_index((shifts - low).T, shape), return_inverse=True)
-    return np.column_stack(np.unravel_index(keys, shape)) + low, cells[1:]

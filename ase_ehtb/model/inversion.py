@@ -56,13 +56,6 @@ class Inversion:
         """Return D, as an array (k, orbital)."""
         return np.exp(1j * np.pi * (self.l / 2 - kpts @ self.cells.T))
 
-    def real_form(self, matrices: np.ndarray, phases: np.ndarray) -> np.ndarray:
-        """Return the real matrices (k, n, n); the complex ones are overwritten."""
-        matrices *= phases.conj()[:, :, None]
-        matrices *= phases[:, None]
-        turned = matrices.imag.take(self.partners, axis=2)
-        return np.subtract(matrices.real, turned, out=turned)
-
     def restore(self, vectors: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """Turn columns (k, orbital, band) of the real problem into those of the complex one."""
         rows = vectors.swapaxes(1, 2)

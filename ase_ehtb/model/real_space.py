@@ -68,7 +68,11 @@ class RealSpaceModel(Model):
 
     def stacks(self, kpts: np.ndarray, spin: int) -> tuple[np.ndarray, np.ndarray | None]:
         """Return H and S as arrays (k, orbital, orbital); S is `None` if it is the identity."""
-        h, *rest = self.hoppings.bloch_sums(kpts, bool(self.real_at(kpts).all()))
+        return self._complete(self.hoppings.bloch_sums(kpts, bool(self.real_at(kpts).all())), spin)
+
+    def _complete(self, sums: list[np.ndarray], spin: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """Add the on-site terms to Bloch sums. They are the same in inversion's real form."""
+        h, *rest = sums
         s, diagonal = rest[0] if rest else None, np.arange(self.size)
         h[:, diagonal, diagonal] += self.onsite
         if s is not None:
@@ -146,12 +150,10 @@ class RealSpaceModel(Model):
         self, kpts: np.ndarray, spin: int
     ) -> tuple[np.ndarray, np.ndarray | None, Restore]:
         """Return H and S, real if they can be made so, and the way back for their vectors."""
-        h, s = self.stacks(kpts, spin)
-        if not np.iscomplexobj(h) or (centre := self._inversion) is None:
-            return h, s, None
-        phases = centre.phases(kpts)
-        h, s = centre.real_form(h, phases), None if s is None else centre.real_form(s, phases)
-        return h, s, partial(centre.restore, phases=phases)
+        if self.real_at(kpts).all() or (centre := self._inversion) is None:
+            return *self.stacks(kpts, spin), None
+        h, s = self._complete(self.hoppings.pair_sums.real_sums(kpts, centre), spin)
+        return h, s, partial(centre.restore, phases=centre.phases(kpts))
 
     @contextmanager
     def expecting_states(self, kpts: np.ndarray) -> Iterator[None]:
