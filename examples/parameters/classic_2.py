@@ -22,7 +22,7 @@ RECIPES: dict[str, tuple[int, Weights, Weights]] = {  # electrons, levels, expon
     "Xe": (8, {"I": 1, "Ne": 1, "F": -1}, {"Xe": 1}),
     "Ag": (11, {"Au": 1, "Pd": 1, "Pt": -1}, {"Ag": 1}),
     "Y": (3, {"La": 1}, {"La": 1, "Nb": 1, "Ta": -1}),
-    "Hf": (4, {"Zr": 1}, {"Zr": 1, "Ta": 1, "Nb": -1}),
+    "Hf": (4, {"La": 0.5, "Ta": 0.5}, {"Zr": 1, "Ta": 1, "Nb": -1}),
     "Ba": (2, {"Sr": 1, "Cs": 1, "Rb": -1}, {"Sr": 1, "Cs": 1, "Rb": -1}),
     "Fr": (1, {"Cs": 2, "Rb": -1}, {"Cs": 2, "Rb": -1}),
     "Ra": (2, {"Sr": 1, "Cs": 2, "Rb": -2}, {"Sr": 1, "Cs": 2, "Rb": -2}),
