@@ -15,7 +15,7 @@ from systems import ROOT, STRUCTURES
 
 import ase_ehtb
 from ase_ehtb.cli.main import COMMANDS, build_parser, main
-from ase_ehtb.cli.options import join_pbc
+from ase_ehtb.cli.options import guard_flags
 
 REFERENCE, USAGE = ROOT / "docs" / "reference.md", ROOT / "docs" / "usage.md"
 MARKDOWN = [*PAGES, *sorted((ROOT / "examples").glob("*/README.md"))]
@@ -184,7 +184,7 @@ def test_code_runs_and_gives_the_stated_figures(page, tmp_path, monkeypatch, cap
             if run:
                 run_command(arguments)
             else:
-                build_parser().parse_args(join_pbc(arguments))
+                build_parser().parse_args(guard_flags(arguments))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -56,11 +57,27 @@ class Basis:
             )
         return self.elements[symbol]
 
+    @cached_property
+    def variants(self) -> frozenset[str]:
+        """Names such as "O1", whose parameters an O atom with ASE's tag 1 uses."""
+        return frozenset(name for name in self.elements if name[-1].isdigit())
+
     def correlated_shell(self, symbol: str) -> Shell:
-        """Return the shell on which I and U act: of those the free atom occupies, the highest l."""
-        if symbol in LANTHANIDES[1:]:  # 4f, or 5d if that is in the core
-            return self[symbol].shells[-1]
-        return max(self[symbol].shells, key=lambda s: (is_occupied(symbol, s.n, s.l), s.l))
+        """Return the shell on which I and U act.
+
+        It is the one that has either in the table, or else of those that the free atom occupies
+        the one of highest l.
+        """
+
+        element = table.element_of(symbol)
+
+        def rank(shell: Shell) -> tuple[bool, bool, int]:
+            stated = shell.hubbard is not None or shell.stoner is not None
+            # A lanthanide's is 4f, or 5d if that is in the core.
+            occupied = element in LANTHANIDES[1:] or is_occupied(element, shell.n, shell.l)
+            return stated, occupied, shell.l
+
+        return max(self[symbol].shells, key=rank)
 
     def caveats(self, symbols: Iterable[str], periodic: bool = True) -> Caveats:
         """Return what the results for a structure of these elements should not be trusted with."""
@@ -96,7 +113,8 @@ class Basis:
 
         Parameters
         ----------
-        element : chemical symbol
+        element : a chemical symbol, or a variant such as "O1" for the O atoms whose ASE tag is 1.
+            A new variant starts as a copy of its element.
         shell : "d" or "3d". Leave it out to change only what belongs to the whole element.
         **values : columns of the parameter table, such as `valence_electrons`, `n`, `hii_eV`,
             `zeta1`, `c1`, `zeta2`, `c2` and `k_constant`. `None` clears an optional column.
@@ -106,7 +124,7 @@ class Basis:
         for name in values:
             if name not in columns:
                 raise ParameterError(f"Unknown parameter {name!r}. {suggest(name, columns)}")
-        old = self.elements.get(symbol)
+        old = self.elements.get(symbol) or self.elements.get(table.element_of(symbol))
         electrons = values.pop("valence_electrons", old.valence_electrons if old else None)
         if electrons is None:
             raise ParameterError(f"{symbol} is new to this basis: give its valence_electrons.")
@@ -127,7 +145,8 @@ class Basis:
     def without(self, element: str, shell: str) -> "Basis":
         """Return a copy in which an element lacks one shell, such as "d"."""
         symbol = table.element_symbol(element)
-        old, l = self[symbol], table.angular_momentum(str(shell)[-1:])
+        old = self[symbol if symbol in self else table.element_of(symbol)]
+        l = table.angular_momentum(str(shell)[-1:])
         shells = tuple(s for s in old.shells if s.l != l)
         if shells == old.shells:
             raise ParameterError(f"{symbol} has no {shell} shell in the basis {self.name!r}.")

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from ase_ehtb.basis import shipped
 from ase_ehtb.basis.ions import LANTHANIDES, closed_shell_ions
 from ase_ehtb.basis.shells import Element
+from ase_ehtb.basis.table import element_of
 
 _OTHER_VALENCES = {"Ce": 4, "Pr": 4, "Tb": 4, "Nd": 2, "Sm": 2, "Eu": 2, "Dy": 2, "Tm": 2, "Yb": 2}
 
@@ -35,7 +36,7 @@ def caveats_of(name: str, elements: Mapping[str, Element], periodic: bool) -> Ca
                 "chemical order. Check a bonding argument with the classic parameters.",
             ),
         )
-    if any(_is_classic(symbol, element) for symbol, element in elements.items()):
+    if any(_is_classic(element_of(symbol), element) for symbol, element in elements.items()):
         better = "; --basis bands-1 is fitted to gaps" * periodic
         return Caveats(gap=(f"Gaps from the classic parameters are qualitative{better}.",))
     return Caveats()

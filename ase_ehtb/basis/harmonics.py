@@ -11,6 +11,8 @@ ORBITAL_NAMES = (
     *("fy(3x2-y2)", "fxyz", "fyz2", "fz3", "fxz2", "fz(x2-y2)", "fx(x2-3y2)"),
 )  # entry l² + l + m, the value of pymatgen's Orbital
 
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
 # Bond-frame integrals (m, pair) between shell number a of one atom and number b of the other
 Integrals = Callable[[int, int], np.ndarray]
 
@@ -64,6 +66,39 @@ def generators(l: int) -> np.ndarray:
     cycles = np.array([np.roll(np.eye(3), step, axis=0) for step in (1, 2, 0)])  # z → x, y, z
     turn = rotation_matrices(l, cycles)
     return turn @ about_z @ turn.transpose(0, 2, 1)
+
+
+def spinor_rotations(rotations: np.ndarray) -> np.ndarray:
+    """Return, up to a sign, the matrices (n, 2, 2) that turn spin; an inversion leaves it alone."""
+    proper = rotations * np.linalg.det(rotations)[:, None, None]
+    # U·σ_j·U† = Σ_i R_ij·σ_i makes this sum a multiple of U, for any matrix in the middle.
+    turned = np.einsum("nij,iab->njab", proper, PAULI)
+    middles = np.array([np.eye(2), *PAULI])
+    sums = middles + np.einsum("njab,mbc,jcd->nmad", turned, middles, PAULI)
+    best = sums[np.arange(len(sums)), np.abs(sums).sum(axis=(2, 3)).argmax(axis=1)]
+    return best / np.sqrt(np.linalg.det(best))[:, None, None]
+
+
+def shell_rotations(l: int, rotations: np.ndarray, spinors: bool) -> np.ndarray:
+    """Return `rotation_matrices`, or with `spinors` those for rows of (m, spin)."""
+    turns = rotation_matrices(l, rotations)
+    if not spinors:
+        return turns
+    both = np.einsum("nij,nab->niajb", turns, spinor_rotations(rotations))
+    return both.reshape(len(rotations), 4 * l + 2, 4 * l + 2)
+
+
+def time_reversed(blocks: np.ndarray) -> np.ndarray:
+    """Return the image under time reversal of blocks (…, row, row), in rows of (orbital, spin)."""
+    rows, columns = (np.arange(size) for size in blocks.shape[-2:])
+    signs = 1 - 2 * ((rows[:, None] + columns) % 2)
+    return signs * blocks[..., rows[:, None] ^ 1, columns ^ 1].conj()
+
+
+@cache
+def spin_orbit_matrix(l: int) -> np.ndarray:
+    """Return L·S in rows of (m, spin). Its eigenvalues are l/2 and −(l + 1)/2."""
+    return np.sum([np.kron(1j * g, sigma / 2) for g, sigma in zip(generators(l), PAULI)], axis=0)
 
 
 def bond_frames(vectors: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from ase_ehtb.errors import ParameterError
 
 LETTERS = "spdf"
 MAX_N = 7
+MAX_INTERACTION = 100.0  # eV
 EXPONENT_RANGE = (0.1, 100.0)  # 1/bohr
 
 
@@ -31,6 +32,11 @@ class Shell:
     shift: float | None = None  # eV
     ionic_shift: float | None = None  # eV
     decay: float | None = None  # Å
+    # The set's own interactions: see `ase_ehtb.basis.interactions`.
+    hubbard: float | None = None  # U − J in eV
+    occupation: float | None = None  # the electrons at which U adds no shift of the whole shell
+    stoner: float | None = None  # eV
+    soc: float | None = None  # ξ in eV
 
     def __post_init__(self) -> None:
         as_integer("n", self.n, minimum=1, maximum=MAX_N)
@@ -57,6 +63,10 @@ class Shell:
         _check_within("shift_eV", self.shift, -1000, 1000)
         _check_within("ionic_shift_eV", self.ionic_shift, -1000, 1000)
         _check_within("decay_A", self.decay, 0.1, 100)
+        _check_within("hubbard_eV", self.hubbard, 0, MAX_INTERACTION)
+        _check_within("occupation", self.occupation, 0, 4 * self.l + 2)
+        _check_within("stoner_eV", self.stoner, 0, MAX_INTERACTION)
+        _check_within("soc_eV", self.soc, -MAX_INTERACTION, MAX_INTERACTION)
         if self.follows_neighbours and self.decay is None:
             raise ParameterError(f"The {self.name} shell has a shift, and so needs its decay_A.")
 

@@ -17,6 +17,9 @@ REQUIRED = ("element", "valence_electrons", "n", "l", "hii_eV", "zeta1")
 # Optional columns, and the fields that they fill.
 OF_SHELL = {"k_constant": "k_constant", "shift_eV": "shift"}
 OF_SHELL |= {"ionic_shift_eV": "ionic_shift", "decay_A": "decay"}
+_INTERACTIONS = {"hubbard_eV": "hubbard", "occupation": "occupation"}
+_INTERACTIONS |= {"stoner_eV": "stoner", "soc_eV": "soc"}
+OF_SHELL |= _INTERACTIONS
 OF_ELEMENT = {"electronegativity": "electronegativity", "radius_A": "radius"}
 COLUMNS = (*REQUIRED, "c1", "zeta2", "c2", *OF_SHELL, *OF_ELEMENT, "note")
 SETTINGS = ("format", "k_constant", "weighted", "self_consistent")
@@ -25,11 +28,19 @@ Row = dict[str, Any]
 
 
 def element_symbol(text: Any) -> str:
-    """Return a chemical symbol in its usual case."""
-    symbol = str(text).strip().capitalize()
-    if symbol not in chemical_symbols[1:]:
-        raise ParameterError(f"{text!r} is not the symbol of an element.")
-    return symbol
+    """Return a chemical symbol in its usual case, or a variant's name: a symbol and a tag."""
+    name = str(text).strip().capitalize()
+    match = re.fullmatch(r"([A-Za-z]+)([1-9][0-9]{0,8})?", name)
+    if not match or match[1] not in chemical_symbols[1:]:
+        raise ParameterError(
+            f"{text!r} is not the symbol of an element, nor a symbol and a tag from 1, as in O1."
+        )
+    return name
+
+
+def element_of(name: str) -> str:
+    """Return the chemical symbol of an element or variant."""
+    return name.rstrip("0123456789")
 
 
 def angular_momentum(text: Any) -> int:
@@ -84,6 +95,9 @@ def shell_from_row(row: Mapping[str, Any]) -> Shell:
 
 def shell_to_row(shell: Shell) -> Row:
     """Return a shell's columns; those that it does not use are `None`."""
+    # Batch rows hold a hash of this, so an interaction stands only where it is set.
+    optional = {column: getattr(shell, field) for column, field in OF_SHELL.items()}
+    optional = {c: v for c, v in optional.items() if v is not None or c not in _INTERACTIONS}
     zeta, c = (*shell.exponents, None), (*shell.coefficients, None)
     return {
         "n": shell.n,
@@ -93,7 +107,7 @@ def shell_to_row(shell: Shell) -> Row:
         "c1": c[0],
         "zeta2": zeta[1],
         "c2": c[1],
-    } | {column: getattr(shell, field) for column, field in OF_SHELL.items()}
+    } | optional
 
 
 def elements_from_rows(rows: Iterable[tuple[str, Mapping[str, Any]]]) -> dict[str, Element]:
@@ -236,12 +250,12 @@ def setting(line: str, place: str) -> dict[str, Any]:
 def format_table(elements: Mapping[str, Element], settings: Mapping[str, Any]) -> str:
     """Return the text of a parameter file that `parse_table` reads back exactly."""
     rows = elements_to_rows(elements)
-    used = [c for c in COLUMNS if c in COLUMNS[:9] or any(row[c] is not None for row in rows)]
+    used = [c for c in COLUMNS if c in COLUMNS[:9] or any(row.get(c) is not None for row in rows)]
     text = io.StringIO()
     for name, value in {"format": FORMAT, **settings}.items():
         text.write(f"# {name} = {str(value).lower()}\n")
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(used)
     for row in rows:
-        writer.writerow([csv_cell(row[c]) if c == "note" else row[c] for c in used])
+        writer.writerow([csv_cell(row[c]) if c == "note" else row.get(c) for c in used])
     return text.getvalue()

@@ -3,7 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ase import Atoms
@@ -26,7 +26,7 @@ _PROPERTIES: dict[str, Callable[[Calculation], Any]] = {
     "energy": lambda c: c.energy,
     "free_energy": lambda c: c.free_energy,
     "charges": lambda c: c.charges,
-    "magmom": lambda c: float(c.magmoms.sum()),
+    "magmom": lambda c: c.magmom,
     "magmoms": lambda c: c.magmoms,
 }
 
@@ -179,7 +179,10 @@ class LazyCalculator(Calculator):
             self._prepare(frozen)
             check_structure(frozen)
             check_full_occupancy(frozen)
-            snapshot.calculation = Calculation(frozen, *self._recipe)
+            builder, settings = self._recipe
+            if builder.needs_spin(frozen):
+                settings = replace(settings, spinpol=True)
+            snapshot.calculation = Calculation(frozen, builder, settings)
         return snapshot.calculation
 
     def get_property(

@@ -176,9 +176,12 @@ class ElectronicCalculator(LazyCalculator):
         return self._calculation_for().filling.electrons
 
     def get_spin_polarized(self) -> bool:
-        """Return whether there are two spin channels."""
-        return self._recipe[1].polarised
+        """Return whether moments are iterated."""
+        builder, settings = self._recipe
+        return settings.polarised or (self._live is not None and builder.needs_spin(self._live))
 
     def get_number_of_spins(self) -> int:
-        """Return 1, or 2 with spin polarisation."""
-        return 2 if self.get_spin_polarized() else 1
+        """Return 1, or 2 with spin polarisation; spinors are one channel."""
+        if not self.get_spin_polarized():
+            return 1
+        return 1 if self._live is not None and self._calculation_for().bare_model.spinors else 2

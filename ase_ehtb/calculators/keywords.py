@@ -10,6 +10,7 @@ import numpy as np
 from ase.data import atomic_numbers
 
 from ase_ehtb.arguments import as_flag, as_number
+from ase_ehtb.basis.table import element_of
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.request import normalise_kpts
 from ase_ehtb.model.entries import is_list
@@ -30,13 +31,19 @@ class Keyword:
         return None if value is None and self.default is None else self.check(name, value)
 
 
-def _as_stoner(name: str, value: Any) -> dict[str, float]:
+def by_element(name: str, value: Any, form: str) -> dict[str, Any]:
+    """Check a dictionary whose keys are elements or their variants; `form` says what it gives."""
     if not isinstance(value, Mapping):
-        raise ParameterError(f"{name} must give I in eV by element, as in {{'Fe': 0.93}}.")
-    for symbol in value:
-        if symbol not in atomic_numbers:
-            raise ParameterError(f"{name} has the key {symbol!r}, which is no chemical symbol.")
-    return {s: as_number(f"{name}[{s!r}]", number, minimum=0) for s, number in value.items()}
+        raise ParameterError(f"{name} must give {form}.")
+    for key in value:
+        if not isinstance(key, str) or element_of(key) not in atomic_numbers:
+            raise ParameterError(f"{name} has the key {key!r}, which is no chemical symbol.")
+    return dict(value)
+
+
+def _as_stoner(name: str, value: Any) -> dict[str, float]:
+    given = by_element(name, value, "I in eV by element, as in {'Fe': 0.93}")
+    return {s: as_number(f"{name}[{s!r}]", number, minimum=0) for s, number in given.items()}
 
 
 def _as_executor(name: str, value: Any) -> Any:

@@ -9,7 +9,7 @@ from importlib import import_module
 
 from ase_ehtb.cli.commands import COMMANDS
 from ase_ehtb.cli.console import print_report, reporting
-from ase_ehtb.cli.options import join_pbc, keywords, output_directory
+from ase_ehtb.cli.options import guard_flags, keywords, output_directory
 from ase_ehtb.errors import EHTBError
 from ase_ehtb.version import __version__
 
@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks Γ or Å must not stop the run
             stream.reconfigure(errors="backslashreplace")
-    args = build_parser().parse_args(join_pbc(sys.argv[1:] if argv is None else argv))
+    args = build_parser().parse_args(guard_flags(sys.argv[1:] if argv is None else argv))
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:

@@ -2,6 +2,8 @@
 
 import argparse
 import inspect
+import itertools
+import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -17,13 +19,17 @@ Add = Callable[..., object]  # the `add_argument` of a parser or of one of its g
 _SWITCHES = {"1": True, "t": True, "true": True, "0": False, "f": False, "false": False}
 _KEYWORDS = (
     *("basis", "charge", "k_constant", "weighted", "overlap", "smearing", "overlap_tolerance"),
-    *("symmetry", "symprec", "spinpol", "magmom", "self_consistent"),
+    *("symmetry", "symprec", "spinpol", "magmom", "self_consistent", "hubbard", "soc"),
 )
 
 
-def join_pbc(argv: Sequence[str]) -> list[str]:
-    """Turn `--pbc 1 1 0` into one word, so that the flag cannot swallow a file's name."""
+def guard_flags(argv: Sequence[str]) -> list[str]:
+    """Join the values of --pbc, --hubbard and --soc to one word, so they take no file's name."""
     words = list(argv)
+    for at in reversed(range(len(words))):
+        if words[at] in ("--hubbard", "--soc"):
+            entries = list(itertools.takewhile(re.compile(r"[\w:]+=").match, words[at + 1 :]))
+            words[at : at + 1 + len(entries)] = [f"{words[at]}={','.join(entries)}"]
     if "--pbc" in words:
         at = words.index("--pbc") + 1
         if sum(word.lower() in _SWITCHES for word in words[at : at + 3]) == 3:
@@ -43,12 +49,28 @@ def _pbc(text: str) -> list[bool]:
     raise argparse.ArgumentTypeError("give the periodic axes as in '1 1 0', 'TTF', 'ab' or 'none'")
 
 
-def _stoner(text: str) -> tuple[str, float]:
-    symbol, _, value = text.partition("=")
+def _entry(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
     try:
-        return symbol, float(value)
+        return name, float(value)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"expected an entry like Fe=0.93, not {text!r}") from None
+        raise argparse.ArgumentTypeError(
+            f"expected an entry like Fe=0.93, or for --soc Bi:p=1.2, not {text!r}"
+        ) from None
+
+
+def _hubbard(text: str) -> dict[str, float] | bool:
+    return dict(map(_entry, filter(None, text.split(",")))) or True
+
+
+def _couplings(text: str) -> dict[str, dict[str, float]] | bool:
+    couplings: dict[str, dict[str, float]] = {}
+    for name, xi in map(_entry, filter(None, text.split(","))):
+        symbol, _, shell = name.partition(":")
+        if not shell:
+            raise argparse.ArgumentTypeError(f"name the shell too, as in {symbol}:p={xi:g}")
+        couplings.setdefault(symbol, {})[shell] = xi
+    return couplings or True
 
 
 def fraction(text: str) -> float:
@@ -113,7 +135,25 @@ def add_calculator(parser: argparse.ArgumentParser) -> None:
     add("--symprec", type=float, metavar="Å", help="for the space group and path (default: 0.01)")
     add("--self-consistent", action=switch, help="iterate the charges")
     add("--spinpol", action="store_true", default=None, help="iterate magnetic moments")
-    add("--stoner", type=_stoner, nargs="+", metavar="EL=EV", help="exchange I, as in Fe=0.93")
+    add("--stoner", type=_entry, nargs="+", metavar="EL=EV", help="exchange I, as in Fe=0.93")
+    text = "U − J, as in Ni=6.2; alone, the usual values"
+    add("--hubbard", type=_hubbard, nargs="?", const=True, metavar="EL=EV ...", help=text)
+    add(
+        "--no-hubbard",
+        dest="hubbard",
+        action="store_false",
+        default=None,
+        help="not even the basis's own U",
+    )
+    text = "spin–orbit coupling ξ, as in Bi:p=1.2; alone, the usual values"
+    add("--soc", type=_couplings, nargs="?", const=True, metavar="EL:L=EV ...", help=text)
+    add(
+        "--no-soc",
+        dest="soc",
+        action="store_false",
+        default=None,
+        help="not even the basis's own ξ",
+    )
     add("--magmom", type=float, metavar="M", help="fix the moment of the cell in the file")
     add("--moments", nargs="+", metavar="M", help="initial moments: one per atom, or as in Fe=2")
 

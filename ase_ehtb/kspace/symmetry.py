@@ -33,6 +33,16 @@ class Symmetry:
         operations = self.rotations[which], self.translations[which]
         return Symmetry(self.lattice, self.positions, *operations, self.time_reversal)
 
+    def within(self, misfits: np.ndarray, tolerance: float) -> "Symmetry":
+        """Return the operations whose misfit is under `tolerance`, less any that spoil a group."""
+        kept = (misfits < tolerance) | (np.arange(len(self)) == 0)
+        while True:
+            rotations = self.rotations[kept]
+            products = (rotations[:, None] @ rotations).reshape(-1, 9)
+            if len(np.unique(products, axis=0)) == len(rotations):
+                return self.select(kept)
+            kept[1 + np.where(kept, misfits, -1)[1:].argmax()] = False
+
     @cached_property
     def cartesian(self) -> np.ndarray:
         """The rotations (operation, 3, 3) in Cartesian axes, made exactly orthogonal."""

@@ -52,6 +52,7 @@ class Model(ABC):
     nbands: int
     electrons: float  # of the neutral cell
     nspins: int = 1
+    spinors: bool = False  # whether the one channel holds both spins
     is_real: bool = True  # whether H(−k) = H(k)*
     time_reversal: bool = True  # whether −k has the levels and populations of k
     truncated: bool = False  # whether there are more levels above the `nbands` returned
@@ -62,8 +63,8 @@ class Model(ABC):
 
     @property
     def degeneracy(self) -> float:
-        """The electrons in a full level: 2, or 1 with two spin channels."""
-        return 2 / self.nspins
+        """The electrons in a full level: 2, or 1 with two spin channels or with spinors."""
+        return 1.0 if self.spinors else 2 / self.nspins
 
     @property
     def capacity(self) -> float:

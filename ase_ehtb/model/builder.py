@@ -1,17 +1,33 @@
 """`Builder`: the recipe for one kind of Hamiltonian, and all that is known of that kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import PropertyNotImplementedError
 
 from ase_ehtb.basis.caveats import Caveats
+from ase_ehtb.basis.free_atoms import stoner_parameters
 from ase_ehtb.errors import EHTBError
 from ase_ehtb.model.base import Model
 from ase_ehtb.model.gradients import Gradient, Weights
 from ase_ehtb.structure.sites import site_types
+
+
+@dataclass(frozen=True, eq=False)
+class Repulsion:
+    """The mean-field interactions on each atom's correlated shell, as arrays (atom,)."""
+
+    stoner: np.ndarray  # I, in eV
+    hubbard: np.ndarray  # U − J, in eV
+    occupation: np.ndarray  # N0, the electrons about which U resists a flow of charge
+
+    @property
+    def magnetic(self) -> np.ndarray:
+        """Whether anything drives a moment on each atom."""
+        return (self.stoner > 0) | (self.hubbard > 0)
 
 
 class Builder(ABC):
@@ -41,6 +57,14 @@ class Builder(ABC):
     def site_types(self, atoms: Atoms, moments: bool = False) -> np.ndarray:
         """Return integers that are equal for the atoms that it cannot tell apart."""
         return site_types(atoms, self.variants, moments)
+
+    def needs_spin(self, atoms: Atoms) -> bool:
+        """Tell whether its interactions imply two spins for these atoms."""
+        return False
+
+    def repulsion(self, atoms: Atoms, stoner: Mapping[str, float] | None) -> Repulsion:
+        """Return the interactions, with the user's values of I over its own."""
+        return Repulsion(stoner_parameters(atoms, stoner), *np.zeros((2, len(atoms))))
 
     def caveats(self, atoms: Atoms) -> Caveats:
         """Return what its results for these atoms should not be trusted with."""

@@ -11,11 +11,12 @@ from ase_ehtb.model.gradients import Gradient
 from ase_ehtb.model.onsite import OnSite
 from ase_ehtb.model.orbitals import Orbitals
 from ase_ehtb.structure.neighbors import Pairs, find_pairs
+from ase_ehtb.structure.sites import site_names
 
 
 def neighbour_potential(basis: Basis, atoms: Atoms, orbitals: Orbitals) -> OnSite | None:
     """Return the shifts, or `None` if no level follows its neighbours."""
-    if not any(basis[name].follows_neighbours for name in atoms.symbols.species()):
+    if not any(basis[name].follows_neighbours for name in set(site_names(atoms, basis.variants))):
         return None
     pairs = find_pairs(atoms, REACH)
     shifts = np.zeros((len(atoms), len(LETTERS)))
@@ -35,7 +36,7 @@ def shift_gradient(basis: Basis, atoms: Atoms, orbitals: Orbitals, gross: np.nda
 
 def _terms(basis: Basis, atoms: Atoms, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     """Return what each pair adds to its two atoms, (2, pair, l), and the slopes in eV/Å."""
-    symbols, species = np.unique(atoms.get_chemical_symbols(), return_inverse=True)
+    symbols, species = np.unique(site_names(atoms, basis.variants), return_inverse=True)
     elements = [basis[str(symbol)] for symbol in symbols]
     chi, radius = np.array([(e.electronegativity or 0, e.radius or 0) for e in elements]).T
     table = np.tile([0.0, 0.0, 1.0], (len(elements), len(LETTERS), 1))

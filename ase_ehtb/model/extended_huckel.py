@@ -1,7 +1,8 @@
 """Build the extended-Hückel model: Slater overlaps and the Wolfsberg–Helmholz formula."""
 
 import itertools
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,19 +10,32 @@ from ase import Atoms
 
 from ase_ehtb.basis.basis import Basis
 from ase_ehtb.basis.caveats import Caveats, element_warnings
+from ase_ehtb.basis.free_atoms import stoner_parameters
 from ase_ehtb.basis.harmonics import two_centre_blocks, two_centre_gradients
+from ase_ehtb.basis.interactions import (
+    Hubbard,
+    SpinOrbit,
+    for_names,
+    hubbard_values,
+    reference_occupation,
+    spin_orbit_values,
+)
 from ase_ehtb.basis.shells import Element
 from ase_ehtb.basis.slater import overlap_range, shell_overlap_slopes, shell_overlaps
+from ase_ehtb.basis.table import element_of
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.base import Model
-from ase_ehtb.model.builder import Builder
+from ase_ehtb.model.builder import Builder, Repulsion
 from ase_ehtb.model.environment import neighbour_potential, shift_gradient
 from ase_ehtb.model.gradients import Gradient, Weights
 from ase_ehtb.model.hoppings import Hoppings, PairBlocks
 from ase_ehtb.model.orbitals import Orbitals
 from ase_ehtb.model.real_space import RealSpaceModel
+from ase_ehtb.model.spinors import SpinorModel
+from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.neighbors import Pairs, find_pairs
+from ase_ehtb.structure.sites import site_names
 
 OVERLAP_TOLERANCE = 1e-8
 _BYTES_PER_TERM = 60
@@ -38,22 +52,56 @@ class ExtendedHuckel(Builder):
     weighted: bool | None = None
     overlap: bool = True
     tolerance: float = OVERLAP_TOLERANCE
+    hubbard: Hubbard = None
+    soc: SpinOrbit = None
     real_atoms = True
 
     @property
     def name(self) -> str:
         return self.basis.name
 
+    @property
+    def variants(self) -> frozenset[str]:
+        return self.basis.variants
+
+    def _names(self, atoms: Atoms) -> list[str]:
+        return site_names(atoms, self.variants)
+
     def caveats(self, atoms: Atoms) -> Caveats:
-        return self.basis.caveats(atoms.symbols.species(), bool(atoms.pbc.any()))
+        return self.basis.caveats(set(self._names(atoms)), bool(atoms.pbc.any()))
+
+    def needs_spin(self, atoms: Atoms) -> bool:
+        return bool(hubbard_values(self.basis, set(self._names(atoms)), self.hubbard))
+
+    def repulsion(self, atoms: Atoms, stoner: Mapping[str, float] | None) -> Repulsion:
+        names, basis = self._names(atoms), self.basis
+        own = {n: i for n in set(names) if (i := basis.correlated_shell(n).stoner) is not None}
+        own |= for_names(stoner or {}, set(names))
+        hubbard = hubbard_values(basis, set(names), self.hubbard)
+        counts = {name: reference_occupation(basis, name) for name in hubbard}
+        return Repulsion(
+            np.array([own.get(n, i) for n, i in zip(names, stoner_parameters(atoms, None))]),
+            *(np.array([table.get(name, 0.0) for name in names]) for table in (hubbard, counts)),
+        )
+
+    def _couplings(self, atoms: Atoms) -> dict[str, dict[int, float]] | None:
+        return spin_orbit_values(self.basis, set(self._names(atoms)), self.soc)
 
     def count_orbitals(self, atoms: Atoms) -> int:
         """Return the model's size, without building it."""
-        return sum(self.basis[s].size * n for s, n in atoms.symbols.formula.count().items())
+        count = sum(self.basis[name].size * n for name, n in Counter(self._names(atoms)).items())
+        return count if self._couplings(atoms) is None else 2 * count
 
     def build(self, atoms: Atoms) -> RealSpaceModel:
         """Return the model of `atoms`."""
-        elements = [self.basis[symbol] for symbol in atoms.get_chemical_symbols()]
+        couplings, model = self._couplings(atoms), self._build_spatial(atoms)
+        self._warn_of_interactions(atoms)
+        if couplings is None:
+            return model
+        return SpinorModel.coupled(model, [couplings[name] for name in self._names(atoms)])
+
+    def _build_spatial(self, atoms: Atoms) -> RealSpaceModel:
+        elements = [self.basis[name] for name in self._names(atoms)]
         self._warn_of_notes(atoms)
         orbitals = self._orbitals(atoms)
         shifts = neighbour_potential(self.basis, atoms, orbitals)
@@ -77,12 +125,15 @@ class ExtendedHuckel(Builder):
         )
 
     def _orbitals(self, atoms: Atoms) -> Orbitals:
-        names = atoms.get_chemical_symbols()
+        names = self._names(atoms)
         correlated = {name: self.basis.correlated_shell(name).l for name in set(names)}
         shells = [self.basis[name].shells for name in names]
         return Orbitals.from_shells(shells, np.array([correlated[name] for name in names]))
 
     def gradient(self, atoms: Atoms, weights: Weights) -> Gradient:
+        if self._couplings(atoms) is not None:  # both spins have the same entries
+            on_h, on_s = (w.reshape(2, -1).sum(axis=0) for w in (weights.on_h, weights.on_s))
+            weights = Weights(on_h, on_s, weights.on_site.reshape(-1, 2).sum(axis=1))
         orbitals, total, stop = self._orbitals(atoms), Gradient.zero(len(atoms)), 0
         shifts, gross = neighbour_potential(self.basis, atoms, orbitals), weights.on_site.copy()
         for a, b, pairs in self.pair_groups(atoms):
@@ -109,15 +160,16 @@ class ExtendedHuckel(Builder):
 
     def pair_groups(self, atoms: Atoms) -> Iterator[tuple[Element, Element, Pairs]]:
         """Yield the pairs of atoms whose overlap passes the tolerance, by their two elements."""
-        present = {z: self.basis[atoms.symbols[i]] for z, i in _first_of_each(atoms.numbers)}
+        types, names = self.site_types(atoms), self._names(atoms)
+        present = {z: self.basis[names[i]] for z, i in _first_of_each(types)}
         ranges = {
             (za, zb): overlap_range(present[za], present[zb], self.tolerance)
             for za, zb in itertools.combinations_with_replacement(present, 2)
         }
         pairs = find_pairs(atoms, max(ranges.values()))
         _warn_of_contacts(atoms, pairs)
-        pairs = pairs.turned(atoms.numbers[pairs.first] > atoms.numbers[pairs.second])
-        first, second = atoms.numbers[pairs.first], atoms.numbers[pairs.second]
+        pairs = pairs.turned(types[pairs.first] > types[pairs.second])
+        first, second = types[pairs.first], types[pairs.second]
         chosen = {
             (za, zb): np.flatnonzero((first == za) & (second == zb) & (pairs.distances <= reach))
             for (za, zb), reach in ranges.items()
@@ -156,9 +208,23 @@ class ExtendedHuckel(Builder):
             rows += [(shell.hii, next(k for k in choices if k is not None))] * (2 * shell.l + 1)
         return np.array(rows).T
 
+    def _warn_of_interactions(self, atoms: Atoms) -> None:
+        elements = [self.basis[name] for name in set(self._names(atoms))]
+        fitted = any(element.follows_neighbours for element in elements)
+        if self.soc and fitted and all(s.soc is None for e in elements for s in e.shells):
+            warn(
+                f"{self.name!r} was fitted without spin–orbit coupling, which is absorbed in its "
+                "gaps. With soc it counts twice: trust the splittings, not the gap."
+            )
+        if self.hubbard and not self.needs_spin(atoms):
+            warn(
+                f"hubbard gives no U for any atom of {formula_of(atoms)}, so it changes nothing. "
+                "To set one, name the element, as in hubbard={'Ni': 6.2} or --hubbard Ni=6.2."
+            )
+
     def _warn_of_notes(self, atoms: Atoms) -> None:
-        counts = atoms.symbols.formula.count()
-        for message in element_warnings(self.name, {s: self.basis[s] for s in counts}, counts):
+        elements = {element_of(name): self.basis[name] for name in sorted(set(self._names(atoms)))}
+        for message in element_warnings(self.name, elements, atoms.symbols.formula.count()):
             warn(message)
 
 

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ase_ehtb.basis.harmonics import shell_rotations
+from ase_ehtb.kspace.symmetry import Symmetry
 from ase_ehtb.model.orbitals import Orbitals
 
 
@@ -23,6 +25,20 @@ class OnSite:
     def from_shifts(cls, orbitals: Orbitals, shifts: np.ndarray) -> "OnSite":
         """Return the diagonal potential that moves each level by `shifts` (spin, row)."""
         return cls(orbitals, shifts[:, :, None] * orbitals.identity)
+
+    @classmethod
+    def zero(cls, orbitals: Orbitals, nspins: int = 1) -> "OnSite":
+        """Return a potential of zeros, to which `add` adds before it is used."""
+        shape = nspins, *orbitals.partners.shape
+        return cls(orbitals, np.zeros(shape, complex if orbitals.spinors else float))
+
+    def add(self, rows: np.ndarray, blocks: np.ndarray) -> None:
+        """Add `blocks` (spin, set, row, row) on sets of `rows` (set, row), each within an atom."""
+        self.values[:, rows[:, :, None], self.orbitals.places[rows][:, None]] += blocks
+
+    def blocks(self, rows: np.ndarray) -> np.ndarray:
+        """Return the blocks of such sets."""
+        return self.values[:, rows[:, :, None], self.orbitals.places[rows][:, None]]
 
     @cached_property
     def shifts(self) -> np.ndarray:
@@ -62,6 +78,19 @@ class OnSite:
             return overlaps * (shifts[left][:, :, None] + shifts[right][:, None])
         first, second = (self.values[spin][rows, : rows.shape[1]] for rows in (left, right))
         return (first @ overlaps + overlaps @ second) / 2
+
+    def misfits(self, symmetry: Symmetry) -> np.ndarray:
+        """Return by how many eV each operation changes the blocks of the shells."""
+        orbitals, misfits = self.orbitals, np.zeros(len(symmetry))
+        for l, rows in orbitals.multiplets.items():
+            blocks, turns = (
+                self.blocks(rows),
+                shell_rotations(l, symmetry.cartesian, orbitals.spinors),
+            )
+            for index, (turn, atoms) in enumerate(zip(turns, symmetry.permutations)):
+                change = turn @ blocks @ turn.conj().T - self.blocks(orbitals.images(atoms)[rows])
+                misfits[index] = max(misfits[index], np.abs(change).max())
+        return misfits
 
     def is_kept_by(self, rows: np.ndarray, tolerance: float) -> bool:
         """Tell whether each row has the potential of its image in `rows`, to `tolerance` eV."""

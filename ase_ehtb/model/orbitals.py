@@ -22,6 +22,7 @@ class Orbitals:
     kinds: np.ndarray  # (orbital,)
     radial: tuple[Shell, ...] | None = None
     correlated_l: np.ndarray | None = None  # (atom,) the l of `correlated`; by default the highest
+    spinors: bool = False  # whether each orbital has two rows: spin up along z, then down
 
     def __len__(self) -> int:
         return len(self.atoms)
@@ -39,6 +40,25 @@ class Orbitals:
         ]
         atoms, kinds, radial = zip(*rows)
         return cls(np.array(atoms), np.array(kinds), radial, correlated_l)
+
+    def with_spin(self) -> "Orbitals":
+        """Return the rows of spinors made of these orbitals."""
+        radial = self.radial and tuple(shell for shell in self.radial for _ in range(2))
+        return Orbitals(self.atoms.repeat(2), self.kinds.repeat(2), radial, self.correlated_l, True)
+
+    @cached_property
+    def spatial(self) -> "Orbitals":
+        """The orbitals without their spin."""
+        if not self.spinors:
+            return self
+        radial = self.radial and self.radial[::2]
+        return Orbitals(self.atoms[::2], self.kinds[::2], radial, self.correlated_l)
+
+    def spin_summed(self, values: np.ndarray, *axes: int) -> np.ndarray:
+        """Add the two rows of each orbital along these axes, if there are two."""
+        for axis in axes if self.spinors else ():
+            values = np.add.reduceat(values, np.arange(0, values.shape[axis], 2), axis)
+        return values
 
     @cached_property
     def l(self) -> np.ndarray:
@@ -62,11 +82,14 @@ class Orbitals:
 
     @cached_property
     def multiplets(self) -> dict[int, np.ndarray]:
-        """The first row of each set of orbitals that rotations mix, by its l.
+        """The rows (set, row) of each set of orbitals that rotations mix, by its l.
 
         A complete shell in standard order is one set. Any other orbital, such as a lone pz,
         stands alone under l = 0.
         """
+        if self.spinors:
+            doubled = {l: 2 * rows[:, :1] for l, rows in self.spatial.multiplets.items()}
+            return {l: first + np.arange(4 * l + 2) for l, first in doubled.items()}
         starts: dict[int, list[int]] = {}
         atoms, kinds, row = self.atoms.tolist(), self.kinds.tolist(), 0
         while row < len(kinds):
@@ -76,7 +99,7 @@ class Orbitals:
                 l, stop = 0, row + 1
             starts.setdefault(l, []).append(row)
             row = stop
-        return {l: np.array(rows) for l, rows in starts.items()}
+        return {l: np.add.outer(rows, np.arange(2 * l + 1)) for l, rows in starts.items()}
 
     def first_rows(self, natoms: int) -> np.ndarray:
         """Return each atom's first row, for models whose rows go atom by atom."""

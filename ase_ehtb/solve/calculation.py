@@ -16,16 +16,18 @@ from ase_ehtb.kspace.mesh import KSet, Mesh
 from ase_ehtb.kspace.request import as_mesh, resolve_kpts
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
 from ase_ehtb.model.base import Model, check_dense_memory
-from ase_ehtb.model.builder import Builder
+from ase_ehtb.model.builder import Builder, Repulsion
 from ase_ehtb.model.onsite import OnSite
 from ase_ehtb.model.real_space import atomic
 from ase_ehtb.solve.edges import BandEdges, filled_bands, find_edges, may_be_metal, mid_gap
-from ase_ehtb.solve.mulliken import shell_populations
+from ase_ehtb.solve.mulliken import shell_populations, spin_moments
 from ase_ehtb.solve.narrow_bands import warn_of_narrow_band
-from ase_ehtb.solve.scf import Solution, converge
+from ase_ehtb.solve.scf import Iteration, Solution
 from ase_ehtb.solve.settings import Settings
 from ase_ehtb.solve.states import Filling, States
 from ase_ehtb.structure.primitive import primitive_cell
+
+_SAME_POTENTIAL = 1e-4  # eV
 
 Arguments = ParamSpec("Arguments")
 Kept = TypeVar("Kept")
@@ -49,7 +51,20 @@ class Calculation:
     @property
     def is_iterated(self) -> bool:
         """Whether the Hamiltonian depends on its own states."""
-        return self.settings.polarised or self.settings.self_consistent
+        settings = self.settings
+        return settings.polarised or settings.self_consistent or self.builder.needs_spin(self.atoms)
+
+    @cached_property
+    def repulsion(self) -> Repulsion:
+        """I and U on each atom."""
+        return self.builder.repulsion(self.atoms, self.settings.stoner)
+
+    @cached_property
+    def iteration(self) -> Iteration:
+        """What iterates the charges, moments and on-site matrices."""
+        return Iteration(
+            self.bare_model, self.filling, self.settings, self.repulsion, self.symmetry
+        )
 
     @property
     def model(self) -> Model:
@@ -88,20 +103,25 @@ class Calculation:
     def symmetry(self) -> Symmetry:
         """The model's operations, whether or not the settings let them reduce a mesh."""
         model = self.bare_model
-        return model.own_symmetry or find_symmetry(self.atoms, self.types, model.time_reversal)
+        # Reversing time turns the moments over, and spinors feel that in their orbital motion.
+        reverses = model.time_reversal and not (model.spinors and self.settings.polarised)
+        return model.own_symmetry or find_symmetry(self.atoms, self.types, reverses)
 
     @cached_property
     def model_symmetry(self) -> Symmetry:
         """Those that `model` keeps: a potential has only the symmetry of its own k-points."""
         if not self.is_iterated:
             return self.symmetry
-        mesh = self.states.kset.mesh
-        return mesh.keeping(self.symmetry) if mesh else self.symmetry.select(slice(1))
+        mesh, model = self.states.kset.mesh, atomic(self.model)
+        symmetry = mesh.keeping(self.symmetry) if mesh else self.symmetry.select(slice(1))
+        if model.potential is not None and (model.spinors or self.repulsion.hubbard.any()):
+            symmetry = symmetry.within(model.potential.misfits(symmetry), _SAME_POTENTIAL)
+        return replace(symmetry, time_reversal=model.time_reversal)
 
-    def reduce(self, mesh: Mesh) -> KSet:
+    def reduce(self, mesh: Mesh, symmetry: Symmetry | None = None) -> KSet:
         """Return the points to compute for a mesh: all of them if symmetry is off."""
         if self.settings.symmetry and len(mesh) > 1:
-            return KSet.from_mesh(mesh, self.symmetry)
+            return KSet.from_mesh(mesh, symmetry or self.symmetry)
         return self._unreduced(mesh.points, mesh, np.arange(len(mesh)))
 
     def _unreduced(
@@ -127,25 +147,32 @@ class Calculation:
     def solution(self) -> Solution:
         """The ground state on the k-points asked for; a path leaves it to the default mesh."""
         check_dense_memory(self.builder.count_orbitals(self.atoms))
-        request, model, settings = self.request, self.bare_model, self.settings
+        request = self.request
         if isinstance(request, Mesh):
-            return converge(model, self.reduce(request), self.filling, settings)
+            return self._converge(self.reduce(request))
         if isinstance(request, np.ndarray):
-            kset = self._unreduced(request, *as_mesh(request, self.atoms.pbc) or ())
-            return converge(model, kset, self.filling, settings)
+            return self._converge(self._unreduced(request, *as_mesh(request, self.atoms.pbc) or ()))
 
         coarse, dense = self.default_mesh(metal=False), self.default_mesh(metal=True)
-        if coarse != dense and (settings.polarised or self.filling.bands % 1 == 0):
-            solution = None
-            if not settings.polarised or not may_be_metal(self._unpolarised(coarse)):
-                solution = converge(model, self.reduce(coarse), self.filling, settings)
-            if solution is not None and not may_be_metal(solution.states):
+        if coarse != dense and self._may_have_gap(coarse):
+            solution = self._converge(self.reduce(coarse))
+            if not may_be_metal(solution.states):
                 return solution
-        return converge(model, self.reduce(dense), self.filling, settings)
+        return self._converge(self.reduce(dense))
 
-    def _unpolarised(self, mesh: Mesh) -> States:
-        filling = replace(self.filling, magmom=None)
-        return States.solve(self.bare_model, self.reduce(mesh), filling, self.settings.executor)
+    def _converge(self, kset: KSet) -> Solution:
+        if self.is_iterated:
+            return self.iteration.converge(kset)
+        return Solution(States.solve(self.bare_model, kset, self.filling, self.settings.executor))
+
+    def _may_have_gap(self, mesh: Mesh) -> bool:
+        """Tell, at less cost than a solution on the mesh, whether one is worth trying."""
+        if self.builder.needs_spin(self.atoms):
+            return not may_be_metal(self.iteration.rough.trial.states)
+        if not self.settings.polarised:
+            return self.filling.bands % 1 == 0
+        filling, executor = replace(self.filling, magmom=None), self.settings.executor
+        return not may_be_metal(States.solve(self.bare_model, self.reduce(mesh), filling, executor))
 
     @cached_property
     def states(self) -> States:
@@ -159,10 +186,10 @@ class Calculation:
         """States on a mesh: `states`, unless the user listed loose points."""
         if self.states.kset.mesh is not None:
             return self.states
-        coarse = self.solve_on(self.reduce(self.default_mesh(metal=False)))
+        coarse = self.solve_on(self.reduce(self.default_mesh(metal=False), self.model_symmetry))
         if not may_be_metal(coarse):
             return coarse
-        return self.solve_on(self.reduce(self.default_mesh(metal=True)))
+        return self.solve_on(self.reduce(self.default_mesh(metal=True), self.model_symmetry))
 
     @cached_property
     def edges(self) -> BandEdges:
@@ -228,12 +255,20 @@ class Calculation:
         """Mulliken charges (atom,)."""
         return atomic(self.bare_model).valence - self.populations.sum(axis=0)
 
-    @property
+    @cached_property
     def magmoms(self) -> np.ndarray:
-        """Mulliken moments (atom,), in μB."""
+        """Mulliken spin moments in μB: (atom,), or for polarised spinors (atom, 3)."""
         if not self.settings.polarised:
             return np.zeros(len(self.atoms))
+        if self.bare_model.spinors:
+            return spin_moments(self.states)
         return self.populations[0] - self.populations[1]
+
+    @property
+    def magmom(self) -> float:
+        """The cell's moment; for spinors, its length."""
+        total = self.magmoms.sum(axis=0)
+        return float(np.linalg.norm(total) if total.ndim else total)
 
     @property
     def notes(self) -> list[str]:
@@ -252,7 +287,7 @@ class Calculation:
         cell = primitive_cell(self.atoms, self.sites)
         if cell.repeats == 1:
             return model
-        if (potential := atomic(model).potential) is None:
+        if not self.is_iterated or (potential := atomic(model).potential) is None:
             return self.builder.build(cell.atoms)
         originals = model.orbitals.images(cell.kept[cell.mapping])
         if not potential.is_kept_by(originals, 1e-5):

@@ -34,11 +34,16 @@ class Projector:
         """Return the projector that averages over these operations."""
         if len(symmetry) == 1:
             return cls()
+        if orbitals.spinors:  # only the sum over an orbital's two rows is then of use
+            own = cls.from_symmetry(orbitals.spatial, symmetry)
+            assert own.left is not None and own.right is not None
+            left, right = (np.add.outer(2 * rows, [0, 1]).ravel() for rows in (own.left, own.right))
+            return cls(left, right, sparse.csr_array(sparse.kron(own.matrix, np.eye(2))))
         size = len(orbitals)
         images = np.array([orbitals.images(atoms) for atoms in symmetry.permutations])
         rows, products, values = [], [], []
-        for l, starts in orbitals.multiplets.items():
-            turn = rotation_matrices(l, symmetry.cartesian)
+        for l, shells in orbitals.multiplets.items():
+            starts, turn = shells[:, 0], rotation_matrices(l, symmetry.cartesian)
             pairs = turn[:, :, :, None] * turn[:, :, None, :] / len(symmetry)
             operation, m, mu, nu = np.nonzero(np.abs(pairs) > 1e-14)
             rows.append((images[:, starts][operation] + m[:, None]).ravel())
@@ -86,7 +91,30 @@ def shell_populations(states: States) -> np.ndarray:
     gross = np.array([states.occupied_sum(Projector().total, spin) for spin in spins])
     if len(symmetry) > 1:
         gross = np.mean([gross[:, orbitals.images(p)] for p in symmetry.permutations], axis=0)
-    for l, starts in orbitals.multiplets.items():
-        rows = starts[:, None] + np.arange(2 * l + 1)
+    for rows in orbitals.multiplets.values():
         gross[:, rows] = gross[:, rows].mean(axis=2, keepdims=True)
     return gross
+
+
+def spin_densities(states: Eigenstates) -> np.ndarray:
+    """Return each spinor's Mulliken share of σ, as (axis, k, orbital, band)."""
+    (up, down), (up_dual, down_dual) = (
+        (x[:, ::2], x[:, 1::2]) for x in (states.vectors, states.duals)
+    )
+    across = up.conj() * down_dual + up_dual.conj() * down
+    along = _real_product(up, up_dual) - _real_product(down, down_dual)
+    return np.array([across.real, across.imag, along])
+
+
+def _summed_spin(states: Eigenstates, electrons: np.ndarray) -> np.ndarray:
+    return np.einsum("akib,kb->ia", spin_densities(states), electrons)
+
+
+def spin_moments(states: States) -> np.ndarray:
+    """Return the spin moment (atom, 3) of occupied spinors, in μB."""
+    symmetry, moments = states.kset.symmetry, np.zeros((len(states.model.atoms), 3))
+    if symmetry.time_reversal:
+        return moments
+    np.add.at(moments, states.model.orbitals.spatial.atoms, states.occupied_sum(_summed_spin, 0))
+    axial = symmetry.cartesian * np.linalg.det(symmetry.cartesian)[:, None, None]
+    return (moments[symmetry.permutations] @ axial).mean(axis=0)

@@ -28,11 +28,11 @@ class PrimitiveCell:
 def primitive_cell(atoms: Atoms, types: np.ndarray | None = None) -> PrimitiveCell:
     """Reduce `atoms` to its primitive cell; a cell that is primitive already stays as it is.
 
-    Atoms are alike when their `types` are; by default, their elements and initial moments.
+    Atoms are alike when their `types` are; by default, their elements, tags and initial moments.
     Initial charges are averaged over the copies, so their sum scales with the cell.
     """
     if types is None:
-        types = site_types(atoms, moments=True)
+        types = site_types(atoms, None, moments=True)
     cell = spglib_cell(atoms, types)
     data = call_spglib(spglib.get_symmetry_dataset, cell, EXACT) if atoms.pbc.any() else None
     classes = np.arange(len(atoms)) if data is None else data.mapping_to_primitive

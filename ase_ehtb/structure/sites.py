@@ -13,15 +13,23 @@ def site_properties(atoms: Atoms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def site_names(atoms: Atoms, variants: Collection[str] = ()) -> list[str]:
     """Return each atom's symbol, or its symbol and tag, as in "O1", if that is a variant."""
+    if not variants:
+        return atoms.get_chemical_symbols()
     named = ((s, f"{s}{tag}") for s, tag in zip(atoms.get_chemical_symbols(), atoms.get_tags()))
     return [name if name in variants else symbol for symbol, name in named]
 
 
-def site_types(atoms: Atoms, variants: Collection[str] = (), moments: bool = False) -> np.ndarray:
-    """Return integers that are equal just where element, variant and, if asked, moment are."""
+def site_types(
+    atoms: Atoms, variants: Collection[str] | None = (), moments: bool = False
+) -> np.ndarray:
+    """Return integers that are equal just where element, variant and, if asked, moment are.
+
+    Where the variants are not known (`None`), any tag may be one.
+    """
     numbers, tags, initial = site_properties(atoms)
-    if not variants and not moments:
-        return numbers
-    variant = np.where([name in variants for name in site_names(atoms, variants)], tags, -1)
-    table = np.round(np.column_stack([numbers, variant, *[initial] * moments]), 6) + 0.0
+    if variants is not None:
+        if not variants and not moments:
+            return numbers
+        tags = tags * [name in variants for name in site_names(atoms, variants)]
+    table = np.round(np.column_stack([numbers, tags, *[initial] * moments]), 6) + 0.0
     return np.unique(table, axis=0, return_inverse=True)[1].ravel()

@@ -55,7 +55,7 @@ def summarise(calc: CalculatorLike) -> dict[str, Any]:
     }
     if calculation.settings.polarised:
         moments = calculation.magmoms
-        summary |= {"magmom": float(moments.sum()), "magmoms": moments.tolist()}
+        summary |= {"magmom": calculation.magmom, "magmoms": moments.tolist()}
     return summary
 
 
@@ -94,7 +94,15 @@ def describe(summary: Mapping[str, Any]) -> Lines:
         lines.append(("HOMO, LUMO", f"{summary['vbm']:.3f} eV, {summary['cbm']:.3f} eV"))
     lines.append(("Charges", _by_element(summary["symbols"], summary["charges"])))
     if "magmom" in summary:
-        each = _by_element(summary["symbols"], summary["magmoms"])
+        moments = np.array(summary["magmoms"])
+        if moments.ndim == 1:
+            each = _by_element(summary["symbols"], summary["magmoms"])
+        else:
+            axis = moments[np.linalg.norm(moments, axis=1).round(6).argmax()]
+            axis = axis / (np.linalg.norm(axis) or 1)
+            lengths = np.copysign(np.linalg.norm(moments, axis=1), moments @ axis)
+            each = _by_element(summary["symbols"], lengths.tolist())
+            each += f", about ({', '.join(f'{x:z.2f}' for x in axis)})"
         lines.append(("Moments", f"{round(summary['magmom'], 3) + 0:.3f} μB per cell; {each}"))
     return lines
 

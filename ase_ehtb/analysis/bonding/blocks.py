@@ -7,6 +7,7 @@ import numpy as np
 
 from ase_ehtb.analysis.bonding.bonds import locate, turned
 from ase_ehtb.analysis.bonding.stars import Star
+from ase_ehtb.basis.harmonics import time_reversed
 from ase_ehtb.errors import warn
 from ase_ehtb.model.base import Eigenstates
 from ase_ehtb.model.real_space import RealSpaceModel, atomic
@@ -96,8 +97,9 @@ def density_blocks(
         ends = np.cumsum([np.prod(star.shape) for star in stars])
         flat = np.split(states.occupied_sum(reduce, spin), ends[:-1]) if stars else []
         sums = [part.reshape(star.shape) for part, star in zip(flat, stars)]
-    # With time reversal, −k adds the complex conjugate.
-    return [star.average(p.real if model.is_real else p) for star, p in zip(stars, sums)]
+    if model.time_reversal:  # −k adds its part
+        sums = [(p + time_reversed(p)) / 2 if model.spinors else p.real for p in sums]
+    return [star.average(p) for star, p in zip(stars, sums)]
 
 
 def _densities(

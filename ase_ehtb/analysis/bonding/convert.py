@@ -50,7 +50,7 @@ def complete_cohp(
             "bonds": members,
         }
         if resolved is not None:
-            split[label] = _orbital_pairs(calculation.model.orbitals, i, j, resolved[index])
+            split[label] = _orbital_pairs(calculation.model.orbitals.spatial, i, j, resolved[index])
     shares = np.array([len(group.bonds) for group in groups], float)
     shares /= shares.sum()
     average = curve(shares @ curves.densities, shares @ curves.integrals)

@@ -204,8 +204,11 @@ class _Sums:
             blocks = star.average(blocks.reshape(*flat.shape[:3], *star.shape))
             turns = zip(owners[star.chosen], star.places[0], *star.turns(frames[star.chosen]))
             for member, (group, image, a, b) in enumerate(turns):
-                weights = 2 * a.T @ matrix[:, image, None] @ b / len(self.groups[group].bonds)
-                sums[group] += (a.T @ blocks[:, :, :, member] @ b * weights).real
+                weights = (
+                    2 * a.conj().T @ matrix[:, image, None] @ b / len(self.groups[group].bonds)
+                )
+                shares = (a.T @ blocks[:, :, :, member] @ b.conj() * weights).real
+                sums[group] += self.model.orbitals.spin_summed(shares, 3, 4)
         totals = np.stack([blocks.sum(axis=(3, 4)) for blocks in sums], axis=2)
         return Curves(raw.energies, *totals), sums
 

@@ -101,8 +101,10 @@ def populations(
     sites = np.unique(model.orbitals.atoms)
     listed = np.vstack([np.outer(sites, [1, 1, 0, 0, 0]), *(group.bonds for group in groups)])
     blocks = _weighted(model, stars_of(model.orbitals, listed, symmetry), density, spins)
-    net, onsite = np.zeros((2, model.size))
-    rows = np.argsort(model.orbitals.atoms, kind="stable")
+    orbitals = model.orbitals.spatial
+    gross, energy = model.orbitals.spin_summed(np.array([gross, energy]), 1)
+    net, onsite = np.zeros((2, len(orbitals)))
+    rows = np.argsort(orbitals.atoms, kind="stable")
     net[rows], onsite[rows] = np.hstack([block.sum(axis=2) for block in blocks[: len(sites)]])
     labels = [str(n + 1) for n, group in enumerate(groups) for _ in group.bonds]
     listed = listed[len(sites) :]
@@ -112,8 +114,8 @@ def populations(
     return Populations(
         title=title if spin is None or model.nspins == 1 else f"{title}; spin {spin}",
         symbols=tuple(atoms.get_chemical_symbols()),
-        atoms=model.orbitals.atoms.copy(),
-        names=tuple(model.orbitals.names),
+        atoms=orbitals.atoms.copy(),
+        names=tuple(orbitals.names),
         net=net,
         overlap=gross - net,
         gross=gross,
@@ -136,7 +138,7 @@ def _weighted(
     for star, *own in zip(stars, *(density(stars, spin) for spin in spins)):
         (h, s), first, p = matrix_blocks(model, star), star.places[0], np.array(own)
         parts.append(np.stack([p * s[first], p * h[spins][:, first]], axis=2).real.sum(axis=0))
-    return in_order(stars, parts)
+    return in_order(stars, [model.orbitals.spin_summed(part, 2, 3) for part in parts])
 
 
 def _gross(projector: Projector, states: Eigenstates, electrons: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ase_ehtb.analysis.bonding.bonds import distinct, images
-from ase_ehtb.basis.harmonics import rotation_matrices
+from ase_ehtb.basis.harmonics import shell_rotations
 from ase_ehtb.kspace.symmetry import Symmetry
 from ase_ehtb.model.orbitals import Orbitals
 
@@ -34,6 +34,7 @@ class Star:
     right: np.ndarray  # (image, ν)
     kinds: tuple[np.ndarray, np.ndarray]  # of the orbitals at each end
     rotations: np.ndarray  # (operation, 3, 3), Cartesian, the identity first
+    spinors: bool
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -74,7 +75,8 @@ class Star:
 
     def turns(self, rotations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the matrices (rotation, orbital, orbital) that turn the orbitals at each end."""
-        return _turns(self.kinds[0], rotations), _turns(self.kinds[1], rotations)
+        left, right = (_turns(kinds, rotations, self.spinors) for kinds in self.kinds)
+        return left, right
 
     @cached_property
     def _own_turns(self) -> tuple[np.ndarray, np.ndarray]:
@@ -85,14 +87,14 @@ class Star:
         if len(self.places) == 1:
             return blocks[..., self.places[0], :, :]
         operations = zip(self.places, *self._own_turns)
-        parts = (a.T @ blocks[..., places, :, :] @ b for places, a, b in operations)
+        parts = (a.T @ blocks[..., places, :, :] @ b.conj() for places, a, b in operations)
         return sum(parts, start=next(parts)) / len(self.places)
 
     def spread(self, blocks: np.ndarray) -> np.ndarray:
         """Turn symmetric blocks (bond, μ, ν) into those of all the images."""
         spread = np.empty(self.shape, blocks.dtype)
         for places, a, b in zip(self.places, *self._own_turns):
-            spread[places] = a @ blocks @ b.T
+            spread[places] = a.conj() @ blocks @ b.T
         return spread
 
 
@@ -114,7 +116,9 @@ def stars_of(orbitals: Orbitals, bonds: np.ndarray, symmetry: Symmetry) -> list[
             for ends in own[:, :2].T
         )
         ends = orbitals.kinds[left[0]], orbitals.kinds[right[0]]
-        stars.append(Star(chosen, own, places, left, right, ends, symmetry.cartesian))
+        stars.append(
+            Star(chosen, own, places, left, right, ends, symmetry.cartesian, orbitals.spinors)
+        )
     return stars
 
 
@@ -125,11 +129,10 @@ def in_order(stars: Sequence[Star], parts: Sequence[np.ndarray]) -> list[np.ndar
     return [entries[index] for index in np.argsort(places)]
 
 
-def _turns(kinds: np.ndarray, rotations: np.ndarray) -> np.ndarray:
+def _turns(kinds: np.ndarray, rotations: np.ndarray, spinors: bool) -> np.ndarray:
     """Return how rotations mix one atom's orbitals. A lone orbital stays as it is."""
-    turns = np.zeros((len(rotations), len(kinds), len(kinds)))
-    for l, starts in Orbitals(np.zeros_like(kinds), kinds).multiplets.items():
-        for start in starts:
-            shell = slice(start, start + 2 * l + 1)
-            turns[:, shell, shell] = rotation_matrices(l, rotations)
+    turns = np.zeros((len(rotations), len(kinds), len(kinds)), complex if spinors else float)
+    for l, shells in Orbitals(np.zeros_like(kinds), kinds, spinors=spinors).multiplets.items():
+        for rows in shells:
+            turns[:, rows[:, None], rows] = shell_rotations(l, rotations, spinors)
     return turns

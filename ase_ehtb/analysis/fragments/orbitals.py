@@ -13,6 +13,7 @@ from ase_ehtb.analysis.fragments.result import FragmentOrbitals
 from ase_ehtb.analysis.fragments.sums import MeshSums
 from ase_ehtb.analysis.level_choice import read_k
 from ase_ehtb.model.base import Eigenstates, check_dense_memory
+from ase_ehtb.model.spinors import refuse_spinors
 from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.states import average_degenerate
 
@@ -35,6 +36,7 @@ def fragment_orbitals(
     spin : the channel, if there are two
     """
     calculation = calculation_of(calc)
+    refuse_spinors(calculation.bare_model, "A fragment analysis")
     lists = read_fragments(calculation, fragments)
     point = read_k(calculation, k)
     model, atoms = atomic_model(calculation), calculation.atoms

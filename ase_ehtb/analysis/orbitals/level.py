@@ -17,6 +17,7 @@ from ase_ehtb.errors import ParameterError, suggest, warn
 from ase_ehtb.io.files import FilePath, replacing, write_csv
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.orbitals import Orbitals
+from ase_ehtb.model.spinors import refuse_spinors
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.solve.states import DEGENERATE
 from ase_ehtb.structure.formula import formula_of
@@ -190,6 +191,7 @@ def orbital(
     k : three fractions or a label such as "X", of the cell as given; `None` is Γ
     """
     calculation = calculation_of(calc)
+    refuse_spinors(calculation.bare_model, "An orbital in space")
     model = calculation.model
     point, spin = read_k(calculation, k, strict=True), model.check_spin(spin)
     states = model.eigenstates(point, spin)

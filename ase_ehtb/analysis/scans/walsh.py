@@ -18,6 +18,7 @@ from ase_ehtb.analysis.symmetry.characters import level_characters
 from ase_ehtb.arguments import as_flag, as_number
 from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError
 from ase_ehtb.io.files import FilePath, write_csv
+from ase_ehtb.model.spinors import refuse_spinors
 from ase_ehtb.solve.calculation import Calculation, Calculator, CalculatorLike, calculation_of
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.superposition import Superposition
@@ -78,6 +79,7 @@ def walsh(
         try:
             with progress.listening(None):
                 calculation = calculation_of(frame)
+                refuse_spinors(calculation.bare_model, "A Walsh diagram")
                 frame.calc, model = None, calculation.model
                 if index == 0:
                     point, spin = read_k(calculation, k, strict=True), model.check_spin(spin)
