@@ -4,7 +4,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from ase import Atoms
 from ase.calculators.calculator import Calculator, Parameters, PropertyNotImplementedError
@@ -17,6 +17,7 @@ from ase_ehtb.solve.calculation import Calculation
 from ase_ehtb.solve.settings import Settings
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.sites import site_properties
+from ase_ehtb.structure.stated import settled, statements, whole_copy
 
 if TYPE_CHECKING:
     from ase.dft.kpoints import BandPath
@@ -44,6 +45,7 @@ class _Snapshot:
 def _key(atoms: Atoms) -> tuple[bytes, ...]:
     watched = (atoms.positions, atoms.cell.array, atoms.pbc, atoms.get_initial_charges())
     stated = bytes([atoms.has("initial_magmoms")])  # zeros are a start of their own
+    stated += ascii(statements(atoms)).encode()
     return (stated, *(array.tobytes() for array in (*site_properties(atoms), *watched)))
 
 
@@ -111,6 +113,30 @@ class LazyCalculator(Calculator):
             self._bandpath, self._bandpath_of = bandpath, None
         return changed
 
+    # An executor holds locks and sockets: copies share it, and a pickle goes without.
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self), parameters=copy.copy(self.parameters))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        for executor in (self.parameters.get("executor"), self._checked.get("executor")):
+            memo[id(executor)] = executor
+        twin = memo[id(self)] = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._checked.get("executor") is None:
+            return self.__dict__
+        builder, settings = self._recipe
+        return vars(self) | {
+            "parameters": Parameters(self.parameters | {"executor": None}),
+            "_checked": self._checked | {"executor": None},
+            "_recipe": (builder, replace(settings, executor=None)),
+            "_snapshot": self._snapshot and replace(self._snapshot, calculation=None),
+        }
+
     def __repr__(self) -> str:
         chosen = (
             (n, v) for n, v in self.parameters.items() if not is_same(v, self.keywords[n].default)
@@ -137,7 +163,7 @@ class LazyCalculator(Calculator):
         if self._live is not None:
             key = _key(self._live)
             if self._snapshot is None or self._snapshot.key != key:
-                self._snapshot = _Snapshot(key, self._live.copy(), {})
+                self._snapshot = _Snapshot(key, whole_copy(self._live), {})
         return self._snapshot
 
     # ASE's writers read these two without asking whether the atoms have moved.
@@ -161,7 +187,10 @@ class LazyCalculator(Calculator):
             snapshot.results = results
 
     def get_atoms(self) -> Atoms:
-        live, atoms = self._live, super().get_atoms()
+        if self.atoms is None:
+            raise ValueError("Calculator has no atoms")
+        live, atoms = self._live, whole_copy(self.atoms)
+        atoms.calc = self
         self._live = live
         return atoms
 
@@ -174,7 +203,7 @@ class LazyCalculator(Calculator):
         if snapshot is None or self._live is None:
             raise EHTBError("This calculator has no atoms. Attach it first: atoms.calc = calc.")
         if snapshot.calculation is None:
-            frozen = self._live.copy()
+            frozen = settled(self._live, None if self._recipe[1].charge is None else [])
             frozen.set_constraint()
             self._prepare(frozen)
             check_structure(frozen)

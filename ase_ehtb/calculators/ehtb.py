@@ -75,7 +75,8 @@ class EHTB(ForceCalculator):
     kpts : `None` is a Γ-centred mesh dense enough to trust. Else as in ASE: a Monkhorst–Pack
         size, {"size": …, "gamma": True}, {"density": …}, a list of points or a BandPath.
     basis : "classic", another set's name, a CSV file's path, or a `Basis`
-    charge : per cell as given; `None` is the sum of the initial charges
+    charge : per cell as given; `None` is the sum of the initial charges, or else what
+        `atoms.info["charge"]` or pymatgen's `atoms.charge` states
     k_constant, weighted : the Wolfsberg–Helmholz formula; `None` is the basis's own
     overlap : `False` solves HC = Ce with the same H
     smearing : Fermi–Dirac kT in eV

@@ -11,6 +11,7 @@ from ase_ehtb.arguments import as_number
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.formula import formula_of
+from ase_ehtb.structure.stated import settled
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -48,8 +49,8 @@ class Reference:
                 raise ParameterError("The reference's structure has partly occupied sites.")
             atoms = atoms.to_ase_atoms()
         check_structure(atoms)
-        if np.abs(atoms.get_initial_charges().sum()) > 1e-6:
-            raise ParameterError("A reference must be neutral: clear its initial charges.")
+        if np.abs(settled(atoms).get_initial_charges().sum()) > 1e-6:
+            raise ParameterError("A reference must be neutral: clear its initial or stated charge.")
         plain = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell.array, pbc=atoms.pbc)
         if bands is not None:
             _check_same_cell(plain, bands)

@@ -11,6 +11,7 @@ from ase_ehtb.io.cif.reader import read_cif
 from ase_ehtb.io.formats import is_binary_format, read_other
 from ase_ehtb.io.text import StructureLimitError, decode, plain_name, read_bytes, unpacked
 from ase_ehtb.structure.primitive import primitive_cell
+from ase_ehtb.structure.stated import mark_spin
 
 DISORDER_CHOICES = ("refuse", "majority")
 MISSING_ATOMS_CHOICES = ("refuse", "ignore")
@@ -28,15 +29,16 @@ def read_structure(
     """Return the structure in a CIF, or in any file that ASE reads; it may be compressed.
 
     A CIF's symmetry is applied, with rounded coordinates moved onto their special positions,
-    and the result is checked against the file's formula, Z and multiplicities.
+    and the result is checked against the file's formula, Z and multiplicities. A stated charge and
+    stated spin arrive as initial charges and moments.
 
     Parameters
     ----------
     primitive : reduce to a primitive cell, by translations that hold to 1e-5 Å
     block : which of several structures: a CIF data block's name, or an index from 0
     disorder : "refuse" partly occupied sites in a CIF, or keep their "majority" with a warning
-    missing_atoms : "refuse" a CIF whose sites lack atoms that it speaks of, or "ignore" that
-        with a warning
+    missing_atoms : "refuse" a CIF whose sites lack atoms that it speaks of, or a MOL file whose
+        H are implicit, or "ignore" that with a warning
 
     Raises
     ------
@@ -68,6 +70,7 @@ def parse_structure(
     except (StructureError, LimitError) as error:
         kind = StructureLimitError if isinstance(error, LimitError) else StructureError
         raise kind(f"{path}: {error}") from error.__cause__
+    mark_spin(atoms)
     for note in dict.fromkeys(notes):
         warn(f"{os.path.basename(path)}: {note}")
     return atoms
@@ -103,4 +106,5 @@ def _read(
         if not re.fullmatch(r"-?[0-9]{1,9}", block):
             raise StructureError(f"Only CIF blocks have names: block={block!r} must be an index.")
         block = int(block)
-    return read_other(name, content, None if block is None else operator.index(block))
+    index = None if block is None else operator.index(block)
+    return read_other(name, content, index, allow_missing=missing_atoms == "ignore")

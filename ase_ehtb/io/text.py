@@ -17,6 +17,10 @@ from ase_ehtb.errors import EHTBError, LimitError, StructureError
 MAX_FILE_BYTES = 250_000_000
 """The largest file read, after unpacking."""
 
+FLOAT = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+VECTOR = rf"[ \t]*{FLOAT}[ \t]+{FLOAT}[ \t]+{FLOAT}.*\n"
+"""Patterns of a number, and of a line that starts with three."""
+
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -26,6 +26,7 @@ from ase_ehtb.solve.scf import Iteration, Solution
 from ase_ehtb.solve.settings import Settings
 from ase_ehtb.solve.states import Filling, States
 from ase_ehtb.structure.primitive import primitive_cell
+from ase_ehtb.structure.stated import warn_of_unused_spin
 
 _SAME_POTENTIAL = 1e-4  # eV
 
@@ -40,7 +41,7 @@ class Calculation:
     atoms: Atoms
     builder: Builder
     settings: Settings
-    checks_width: bool = True  # whether a narrow band at the Fermi level gets its warning
+    checks_width: bool = True  # whether a narrow band, or a stated spin, gets its warning
     _kept: dict[Callable[..., Any], tuple[Any, Any]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -87,6 +88,8 @@ class Calculation:
             electrons, self.settings.smearing, self.settings.magmom, self.bare_model.capacity
         )
         filling.check(self.bare_model.nbands)
+        if self.checks_width and not self.settings.polarised:
+            warn_of_unused_spin(self.atoms, self.charge)
         return filling
 
     @cached_property
@@ -179,6 +182,9 @@ class Calculation:
         """The states that energies, charges and densities are summed over."""
         if self.checks_width and not self.settings.polarised:
             warn_of_narrow_band(self.solution.states, self.builder, self.settings, self.symmetry)
+        spins = self.solution.states.electrons.sum(axis=(1, 2))
+        if self.checks_width and len(spins) == 2 and self.settings.magmom is None:
+            warn_of_unused_spin(self.atoms, self.charge, float(spins[0] - spins[1]))
         return self.solution.states
 
     @cached_property

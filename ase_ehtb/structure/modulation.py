@@ -12,6 +12,7 @@ from ase_ehtb.errors import LimitError, ParameterError
 from ase_ehtb.limits import MAX_ATOMS
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.neighbors import periodic_cell
+from ase_ehtb.structure.stated import settled
 
 MOST_CELLS = 100
 _ROUNDED = 5e-4  # q may miss a fraction by this much, as 0.333 does
@@ -59,7 +60,7 @@ class Modulation:
 
     def supercell(self) -> Atoms:
         """Return the supercell with no wave in it, and no calculator or constraint."""
-        atoms = self.atoms.copy()
+        atoms = settled(self.atoms)
         atoms.set_constraint()
         atoms = atoms[np.tile(np.arange(len(atoms)), len(self.cells))]
         atoms.positions += np.repeat(self.cells @ atoms.cell.array, len(self.atoms), axis=0)

@@ -9,6 +9,7 @@ from ase.geometry import minkowski_reduce
 
 from ase_ehtb.structure.sites import site_types
 from ase_ehtb.structure.spacegroup import EXACT, call_spglib, spglib_cell
+from ase_ehtb.structure.stated import settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ def primitive_cell(atoms: Atoms, types: np.ndarray | None = None) -> PrimitiveCe
     Atoms are alike when their `types` are; by default, their elements, tags and initial moments.
     Initial charges are averaged over the copies, so their sum scales with the cell.
     """
+    atoms = settled(atoms)
     if types is None:
         types = site_types(atoms, None, moments=True)
     cell = spglib_cell(atoms, types)
@@ -40,7 +42,7 @@ def primitive_cell(atoms: Atoms, types: np.ndarray | None = None) -> PrimitiveCe
     kept = np.sort(first)
     mapping = np.searchsorted(kept, first[inverse])
     if data is None or len(kept) == len(atoms):
-        return PrimitiveCell(atoms.copy(), kept, mapping)
+        return PrimitiveCell(atoms, kept, mapping)
 
     repeats = len(atoms) // len(kept)
     primitive = atoms.copy()

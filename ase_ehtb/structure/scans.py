@@ -11,6 +11,7 @@ from ase_ehtb.arguments import as_integer
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.structure.neighbors import bonded_pairs
 from ase_ehtb.structure.operations import frame
+from ase_ehtb.structure.stated import whole_copy
 
 _BOND_SCALE = 1.25  # of the sum of two covalent radii
 
@@ -41,7 +42,7 @@ def _branch(atoms: Atoms, fixed: list[int], moving: list[int]) -> list[int]:
 
 
 def _moved(atoms: Atoms, chain: list[int], moving: list[int], value: float) -> Atoms:
-    image, points = atoms.copy(), atoms.positions[chain]
+    image, points = whole_copy(atoms), atoms.positions[chain]
     image.set_constraint()
     if len(chain) == 2:
         bond = points[1] - points[0]

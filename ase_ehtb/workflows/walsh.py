@@ -12,9 +12,11 @@ from ase.io import iread
 
 from ase_ehtb.analysis.scans.walsh import walsh
 from ase_ehtb.arguments import as_integer, as_number
-from ase_ehtb.errors import LimitError, ParameterError, StructureError
+from ase_ehtb.errors import LimitError, ParameterError
 from ase_ehtb.io.files import FilePath
+from ase_ehtb.io.formats import count_parts, is_binary_format
 from ase_ehtb.io.structure import read_structure
+from ase_ehtb.io.text import decode, plain_name, read_bytes
 from ase_ehtb.plot.style import add_title
 from ase_ehtb.plot.walsh import plot_walsh
 from ase_ehtb.structure.scans import scan
@@ -68,23 +70,25 @@ def _read_images(paths: Sequence[FilePath], block: Any = None, **reading: Any) -
     """Return every structure in each file in turn, or from each the one that `block` names."""
     images: list[Atoms] = []
     for path in paths:
-        try:
-            images.append(read_structure(path, block=block, **reading))
-        except StructureError as error:
-            if block is not None or isinstance(error, LimitError) or (count := _count(path)) < 2:
-                raise
-            if len(images) + count > _MAX_IMAGES:
-                raise LimitError(f"There are over {_MAX_IMAGES} images. Keep fewer.") from None
-            images += [read_structure(path, block=index, **reading) for index in range(count)]
+        count = 1 if block is not None else _count(path)
+        if len(images) + count > _MAX_IMAGES:
+            raise LimitError(f"There are over {_MAX_IMAGES} images. Keep fewer.")
+        blocks = range(count) if count > 1 else [block]
+        images += [read_structure(path, block=each, **reading) for each in blocks]
     return images
 
 
 def _count(path: FilePath) -> int:
-    """Return how many structures ASE finds in a file, up to just past the limit."""
+    """Return how many structures a file has, up to just past the limit."""
     try:
+        data = read_bytes(path)
+        if not is_binary_format(data):
+            text = decode(data, str(path))
+            if count := count_parts(plain_name(path), text):
+                return count
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             frames = iread(Path(path).resolve(), ":", parallel=False, do_not_split_by_at_sign=True)
             return sum(1 for _ in itertools.islice(frames, _MAX_IMAGES + 1))
-    except Exception:  # ASE's readers fail with every kind; the first error says more
+    except Exception:  # ASE's readers fail with every kind; reading it will say more
         return 0

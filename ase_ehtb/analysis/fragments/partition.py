@@ -79,7 +79,7 @@ def read_charges(
         values = np.array([initial[list(own)].sum() for own in fragments])
         if len(fragments) == 1:
             values = np.array([total])
-        elif abs(values.sum() - total) > 1e-5:
+        elif abs(values.sum() - total) > 1e-5 or np.ptp(initial) < 1e-9:  # only a total
             values = np.zeros(len(fragments))
             if total:
                 warn(

@@ -21,6 +21,7 @@ from ase_ehtb.io.files import FilePath, write_csv
 from ase_ehtb.model.spinors import refuse_spinors
 from ase_ehtb.solve.calculation import Calculation, Calculator, CalculatorLike, calculation_of
 from ase_ehtb.structure.checks import check_structure
+from ase_ehtb.structure.stated import whole_copy
 from ase_ehtb.structure.superposition import Superposition
 
 TOLERANCE = 0.01  # eV; wide enough for coordinates with three decimals
@@ -120,7 +121,7 @@ def _read_images(images: Any) -> list[Atoms]:
     for image in images:  # copied one by one, since a generator may yield one object each time
         if not isinstance(image, Atoms):
             check_structure(image)
-        frames.append(image.copy())
+        frames.append(whole_copy(image))
     if not frames:
         raise ParameterError("images is empty. Give a list of Atoms, one for each step.")
     first = frames[0]

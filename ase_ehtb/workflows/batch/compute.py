@@ -11,7 +11,8 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
 
-from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError, StructureError
+from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError, StructureError, warn
+from ase_ehtb.io.electrons import with_electrons
 from ase_ehtb.io.files import to_json
 from ase_ehtb.io.formats import check_atoms
 from ase_ehtb.io.structure import parse_structure
@@ -61,7 +62,11 @@ def _read(job: Job) -> Atoms:
     if isinstance(content, bytes):
         return parse_structure(content, job.input.source, **job.recipe.reading)
     check_atoms(content)
-    return content
+    notes: list[str] = []
+    atoms = with_electrons(content, notes)
+    for note in notes:
+        warn(note)
+    return atoms
 
 
 def _failure(error: Exception, atoms: Atoms | None) -> Outcome:
@@ -101,6 +106,9 @@ def _results(atoms: Atoms, recipe: Recipe) -> Outcome:
     keys = {name: data["summary"].get(name) for name in RESULT_KEYS}
     keys["kpts"] = summary["kpts"] and "x".join(map(str, summary["kpts"]))
     stored = _bare(atoms)
+    if recipe.calculator.get("charge") is not None:  # the row states what was computed
+        charge = calculation_of(atoms).charge
+        stored.set_initial_charges(np.full(len(atoms), charge / len(atoms)))
     if calculation_of(atoms).builder.variants:
         stored.set_tags(atoms.get_tags())
     stored.calc = SinglePointCalculator(

@@ -14,11 +14,12 @@ from ase import Atoms
 from ase.db import connect
 
 from ase_ehtb.errors import EHTBError, ParameterError, StructureError, warn
+from ase_ehtb.io.electrons import atoms_of_row
 from ase_ehtb.io.files import FilePath
 from ase_ehtb.io.text import plain_name, read_bytes
 
 SUFFIXES = (".cif", ".mcif", ".mmcif", ".xyz", ".extxyz", ".vasp", ".poscar", ".traj", ".xsf",
-            ".pdb", ".mol", ".sdf", ".gen", ".cell", ".res")  # fmt: skip
+            ".pdb", ".mol", ".sdf", ".mol2", ".gen", ".cell", ".res")  # fmt: skip
 PREFIXES = ("poscar", "contcar")
 _PAGE = 200  # rows of an input database that are in memory at once
 
@@ -38,6 +39,8 @@ class Input:
             arrays = {"cell": self.content.cell.array, "pbc": self.content.pbc}
             for name, array in sorted((arrays | self.content.arrays).items()):
                 digest.update(name.encode() + array.astype("<f8").tobytes())
+            if self.content.info:  # a stated charge or spin
+                digest.update(json.dumps(self.content.info, sort_keys=True).encode())
         elif isinstance(self.content, bytes):
             digest.update(self.content)
         else:
@@ -142,7 +145,7 @@ def _database_type(path: Path) -> str | None:
 
 def _atoms_of(row: Any) -> Atoms | StructureError:
     try:
-        return row.toatoms()
+        return atoms_of_row(row)
     except Exception as error:  # ASE stores more than it can load, and fails in many ways
         return StructureError(f"ASE cannot load this row ({error}). Write it again.")
 
