@@ -183,7 +183,9 @@ def warn_of_unused_spin(atoms: Atoms, charge: float, found: float | None = None)
             )
     elif found is None:
         collinear = atoms.arrays["initial_magmoms"].ndim == 1
-        way = "spinpol=True (--spinpol)" if collinear else "soc=True (--soc)"
+        way = (
+            "spinpol=True (--spinpol)" if collinear else "spinpol=True, soc=True (--spinpol --soc)"
+        )
         warn(
             "The structure states magnetic moments, and this calculation has no spin. "
             f"To start from them, give {way}."
