@@ -47,6 +47,7 @@ _LAZY = {
     "hamilton_population": "analysis.bonding.populations",
     "joined_bands": "analysis.bands.joining",
     "mcmillan_tc": "analysis.fermi.superconductivity",
+    "molecules": "structure.molecules",
     "nesting_vectors": "analysis.fermi.nesting",
     "orbital": "analysis.orbitals.level",
     "overlap_population": "analysis.bonding.populations",
@@ -72,6 +73,7 @@ _LAZY = {
     "plot_spin_states": "plot.spin",
     "plot_state_density": "plot.models",
     "plot_susceptibility": "plot.nesting",
+    "plot_transfer_integrals": "plot.transfer",
     "plot_walsh": "plot.walsh",
     "populations": "analysis.bonding.populations",
     "read_structure": "io.structure",
@@ -79,6 +81,7 @@ _LAZY = {
     "spin_states": "analysis.scans.spin",
     "spin_wave": "structure.modulation",
     "susceptibility": "analysis.fermi.lindhard",
+    "transfer_integrals": "calculators.molecular",
     "walsh": "analysis.scans.walsh",
     "write_coop_csv": "analysis.bonding.export",
 }

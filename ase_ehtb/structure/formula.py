@@ -1,7 +1,12 @@
 """The one way in which a structure's formula is shown."""
 
+import math
+from collections import Counter
+
 from ase import Atoms
 from ase.formula import Formula
+
+from ase_ehtb.structure.connectivity import is_metal, pieces
 
 # IUPAC's sequence of the elements, as in pymatgen's `iupac_ordering`.
 _SEQUENCE = """Rn Xe Kr Ar Ne He Fr Cs Rb K Na Li Ra Ba Sr Ca Mg Be Lr No Md Fm Es Cf Bk Cm Am Pu Np
@@ -12,10 +17,25 @@ _RANKS = {symbol: rank for rank, symbol in enumerate(_SEQUENCE.split())}
 
 
 def formula_of(atoms: Atoms) -> str:
-    """Return the formula as chemists write it, reduced unless it is a molecule's: TiO2, C6H6."""
-    formula = atoms.symbols.formula
-    counts = (formula.reduce()[0] if atoms.pbc.any() else formula).count()
-    if not atoms.pbc.any() and counts.keys() <= {"H", "C", "N", "O"} and "C" in counts:
-        return atoms.get_chemical_formula("hill")
+    """Return the formula as chemists write it: TiO2, C6H6.
+
+    A solid's is reduced as far as its molecules stay whole, so anthracene is C14H10.
+    """
+    counts = atoms.symbols.formula.count()
+    if atoms.pbc.any() and math.gcd(*counts.values()) > 1:
+        units = _formula_units(atoms)
+        counts = {symbol: count // units for symbol, count in counts.items()}
     order = sorted(counts, key=lambda symbol: _RANKS.get(symbol, -1))
+    organic = "C" in counts and ("H" in counts or counts.keys() <= {"C", "N", "O"})
+    if organic and not is_metal(atoms.numbers).any():
+        order.sort(key=lambda symbol: (symbol != "C", symbol != "H", symbol))  # Hill's order
     return str(Formula.from_dict({symbol: counts[symbol] for symbol in order}))
+
+
+def _formula_units(atoms: Atoms) -> int:
+    """Return how often the cell holds the same set of molecules, ions and other atoms."""
+    counts: Counter[tuple[int, ...]] = Counter()
+    for piece in pieces(atoms):
+        numbers = sorted(atoms.numbers[piece.indices].tolist())
+        counts.update([(z,) for z in numbers] if piece.dimensions else [tuple(numbers)])
+    return math.gcd(*counts.values())

@@ -1,0 +1,1 @@
+"""Molecular crystals: transfer integrals, and the model of one orbital per molecule."""
