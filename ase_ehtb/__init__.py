@@ -122,6 +122,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from ase_ehtb.calculators.ehtb import EHTB as EHTB
     from ase_ehtb.calculators.free_electron import NearlyFreeElectron as NearlyFreeElectron
     from ase_ehtb.calculators.huckel import Huckel as Huckel
+    from ase_ehtb.calculators.molecular import transfer_integrals as transfer_integrals
     from ase_ehtb.calculators.slater_koster import SlaterKoster as SlaterKoster
     from ase_ehtb.calculators.tight_binding import TightBinding as TightBinding
     from ase_ehtb.fit.fitting import fit_basis as fit_basis
@@ -149,10 +150,12 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from ase_ehtb.plot.orbital import plot_orbital as plot_orbital
     from ase_ehtb.plot.populations import plot_populations as plot_populations
     from ase_ehtb.plot.spin import plot_spin_states as plot_spin_states
+    from ase_ehtb.plot.transfer import plot_transfer_integrals as plot_transfer_integrals
     from ase_ehtb.plot.walsh import plot_walsh as plot_walsh
     from ase_ehtb.solve.edges import BandEdges as BandEdges
     from ase_ehtb.structure.modulation import freeze_distortion as freeze_distortion
     from ase_ehtb.structure.modulation import spin_wave as spin_wave
+    from ase_ehtb.structure.molecules import molecules as molecules
     from ase_ehtb.workflows.batch.driver import run_batch as run_batch
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""`transfer_integrals`: a molecular crystal as a `TightBinding` model of one orbital per molecule."""
+"""`transfer_integrals`: a molecular crystal as a model of one orbital per molecule."""
 
 from typing import Any
 

@@ -167,6 +167,26 @@ def _peierls(parser: ArgumentParser) -> None:
     options.add_figure(parser)
 
 
+def _charge(text: str) -> tuple[str, float]:
+    formula, sign, charge = text.partition("=")
+    if not sign:
+        raise ArgumentTypeError(f"expected an entry like I3=-1, not {text!r}")
+    return formula, fraction(charge)
+
+
+def _transfer(parser: ArgumentParser) -> None:
+    add = _on_file(parser, "molecules")
+    text = "HOMO (default), LUMO, several as in HOMO-1 HOMO, or by molecule as in C12H4N4=LUMO"
+    add("--orbital", nargs="+", default=["HOMO"], metavar="NAME", help=text)
+    text = "of molecules and ions, as in FeCl4=-1 (default: counter-ions close their shells)"
+    add("--charges", type=_charge, nargs="+", metavar="FORMULA=Q", help=text)
+    text = "atoms are bonded within this many times their covalent radii (default: 1.2)"
+    add("--scale", type=float, default=1.2, metavar="X", help=text)
+    add("--nesting", action="store_true", help="find the nesting vectors of these bands too")
+    options.add_path(add)
+    options.add_figure(parser)
+
+
 def _gap(text: str) -> float | None:
     try:
         return None if text == "-" else float(text)
@@ -275,6 +295,11 @@ COMMANDS = {
         "compare non-magnetic, ferromagnetic, antiparallel and fixed-moment states"),
     "peierls": Command(_peierls, "instabilities.run_peierls",
         "energy gain and gap of a frozen distortion, against amplitude and temperature"),
+    "transfer": Command(
+        _transfer,
+        "transfer.run_transfer",
+        "transfer integrals between molecules, and the bands of one orbital on each",
+    ),
     "fit": Command(_fit, "fit.run_fit", "fit parameters to band structures or gaps"),
     "batch": Command(_batch, "batch.driver.report_batch",
         "many structures into one ASE database, on all cores or a cluster", batch_bar),

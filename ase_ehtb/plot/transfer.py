@@ -49,7 +49,11 @@ def plot_transfer_integrals(result: TransferIntegrals, ax: Axes | None = None) -
         text = f"{pair.label}  {sign}{abs(1e3 * pair.t):.3g}"
         keys.append(Line2D([], [], color=colour, lw=width, label=text))
     if keys:
-        place: dict = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": min(4, len(keys))}
+        place: dict = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "ncols": min(4, len(keys)),
+        }
         ax.legend(handles=keys, title="t (meV)", frameon=False, fontsize="small", **place)
     _draw_lattice(ax, layer, cell, np.array(list(places.values())))
     ax.set_aspect("equal", adjustable="datalim")

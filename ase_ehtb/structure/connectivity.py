@@ -7,7 +7,7 @@ from ase import Atoms
 
 from ase_ehtb.structure.neighbors import BOND_SCALE, Pairs, bond_ratios, bonded_pairs
 
-_FREE_IONS = (3, 11, 19, 37, 55, 87, 20, 38, 56, 88)  # the alkali metals, and Ca to Ra
+_FREE_IONS = (0, 3, 11, 19, 37, 55, 87, 20, 38, 56, 88)  # dummy atoms, Li to Fr, and Ca to Ra
 _NON_METALS = (0, 1, 2, *range(5, 11), *range(14, 19), *range(32, 37), 51, 52, 53, 54, 85, 86)
 _SMALL = (1, 9)  # H₂, F₂ and a symmetric hydrogen bond are long for their covalent radii
 _SMALL_REACH = 7 / 6  # of the usual reach

@@ -45,7 +45,7 @@ def molecules(atoms: Atoms, *, scale: float = BOND_SCALE) -> list[Molecule]:
         net = ("chain", "layer", "network")[max(piece.dimensions for piece in found) - 1]
         raise StructureError(
             f"{formula_of(atoms)} has no molecules: its bonds join every atom into an endless "
-            f"{net}. If contacts between molecules were taken for bonds, lower scale from {scale:g}."
+            f"{net}. If contacts between molecules were taken for bonds, lower scale."
         )
     found.sort(key=lambda piece: (piece.dimensions > 0, -len(piece.indices)))
     bare = atoms.copy()

@@ -19,6 +19,7 @@ from ase_ehtb.io.files import finite
 from ase_ehtb.plot.carriers import plot_carriers, plot_effective_mass
 from ase_ehtb.plot.fermi import vector_text
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
+from ase_ehtb.workflows.frames import Frames, other_frames
 from ase_ehtb.workflows.report import Report
 from ase_ehtb.workflows.setup import Source
 from ase_ehtb.workflows.summary import describe_masses
@@ -49,7 +50,7 @@ def run_masses(source: Source, band: int | None, k: Any, spin: int, direction: A
     """Report the masses at the band edges, or those of one band at one point."""
     if (band is None) != (k is None) or (spin and band is None):
         raise ParameterError("Give --band and --k together, or neither for the band edges.")
-    calc = source.load().calc
+    calc = source.load(read := source.read()).calc
     if band is None:
         found = band_edge_masses(calc)
     else:
@@ -61,16 +62,19 @@ def run_masses(source: Source, band: int | None, k: Any, spin: int, direction: A
         )
     report = Report.about(calc, "masses", gap=band is None)
     figure, lines = report.add_figure("masses", 4.3 * len(found), 4.0), report.lines
-    report.summary["masses"] = data = {
-        name: [*map(_as_data, bands)] for name, bands in found.items()
+    frames = Frames.of(calc, read)
+    data = {
+        name: [_as_data(own) | frames.keys("k", own.k) for own in bands]
+        for name, bands in found.items()
     }
+    report.summary |= frames.cells | {"masses": data}
     for ax, (name, bands) in zip(figure.subplots(1, len(found), squeeze=False)[0], found.items()):
         first = bands[0]
         plot_effective_mass(calc, first.band, first.k, ax, spin=first.spin)
         title = f"{name.capitalize()} edge" if band is None else f"Band {first.band}"
         ax.set_title(title, loc="left")
         lines.append((title, f"{first.energy:.3f} eV at k = {vector_text(first.k)}"))
-        lines += describe_masses(data[name], each=True)
+        lines += other_frames(data[name][0], "k") + describe_masses(data[name], each=True)
         for own, entry in zip(bands, data[name]) if direction is not None else ():
             mass = effective_mass_along(calc, own.band, own.k, direction, own.spin)
             unit = as_direction("direction", direction).tolist()

@@ -19,14 +19,16 @@ from ase_ehtb.plot.carriers import plot_mcmillan
 from ase_ehtb.plot.fermi import filling_text, plot_fermi_surface, vector_text
 from ase_ehtb.plot.nesting import plot_susceptibility
 from ase_ehtb.plot.style import add_title
-from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
+from ase_ehtb.workflows.frames import Frames, other_frames
 from ase_ehtb.workflows.report import Lines, Report
 from ase_ehtb.workflows.setup import Source
 
 _NO_SHEETS = ("Fermi surface", "none: no band crosses this energy")
 
 
-def _sheet_data(sheet: Sheet) -> dict[str, Any]:
+def sheet_data(sheet: Sheet) -> dict[str, Any]:
+    """Return a sheet as an entry of a summary."""
     names = ("band", "spin", "energy", "occupancy", "character", "is_open", "open_directions")
     data = {n: getattr(sheet, n) for n in (*names, "speed", "conduction", "conduction_directions")}
     return data | {"dos": finite(sheet.dos), "pieces": [vars(piece) for piece in sheet.pieces]}
@@ -58,7 +60,8 @@ def _describe_sheet(sheet: Sheet, dimensions: int) -> str:
     return f"{filling}, {sheet.character}; {shape}; v_F {sheet.speed:.3g} m/s"
 
 
-def _describe(surface: FermiSurface, orbits: list[Orbit], polarised: bool) -> Lines:
+def describe_surface(surface: FermiSurface, orbits: list[Orbit], polarised: bool) -> Lines:
+    """Return lines for the sheets and the closed orbits."""
     lines = [
         ("Energy", f"{surface.energy:.3f} eV, with {surface.electrons:.6g} electrons below it")
     ]
@@ -118,19 +121,34 @@ def run_fermi(
         "electrons": surface.electrons,
         "dos": finite(surface.dos),
         "conduction": surface.conduction,
-        "sheets": [_sheet_data(sheet) for sheet in surface.sheets],
+        "sheets": [sheet_data(sheet) for sheet in surface.sheets],
         "orbits": [_orbit_data(orbit) for orbit in orbits],
     }
-    report.lines = _describe(surface, orbits, calculation_of(calc).model.nspins == 2)
+    report.lines = describe_surface(surface, orbits, calculation_of(calc).model.nspins == 2)
     return report
 
 
 def run_nesting(source: Source, path: str | None, count: int, max_cells: int, **chi: Any) -> Report:
     """Report the peaks of χ0, and draw the strongest. `chi` is for `susceptibility`."""
-    calc = source.load().calc
-    calculation, report = calculation_of(calc), Report.about(calc, "nesting")
+    calc = source.load(read := source.read()).calc
+    report = Report.about(calc, "nesting")
+    add_nesting(report, calc, Frames.of(calc, read), chi, path, count=count, max_cells=max_cells)
+    return report
+
+
+def add_nesting(
+    report: Report,
+    calc: CalculatorLike,
+    frames: Frames,
+    chi: dict[str, Any],
+    path: str | None,
+    **peaks: Any,
+) -> None:
+    """Add the peaks of χ0, its curve and its figure. `peaks` is for `nesting_vectors`."""
+    calculation, lines = calculation_of(calc), report.lines
     route = BandRoute.choose(calculation, path, primitive=False)
-    vectors = nesting_vectors(calc, **chi, count=count, max_cells=max_cells)
+    vectors = nesting_vectors(calc, **chi, **peaks)
+    data = [vars(v) | {"cells": v.cells} | frames.keys("q", v.equivalents) for v in vectors]
     surface = fermi_surface(calc, resolution=chi["resolution"])
     left, right = report.add_figure("nesting", 10.5, 4.6).subplots(1, 2)
     plot_fermi_surface(
@@ -140,25 +158,26 @@ def run_nesting(source: Source, path: str | None, count: int, max_cells: int, **
         normal=None if vectors or surface.dimensions < 3 else (0, 0, 1),
     )
     add_title(left, report.summary["formula"])
+    if vectors and (quoted := other_frames(data[0], "q")):
+        left.set_title(f"q = {quoted[-1][1]}\n{quoted[-1][0]}", loc="right", fontsize="medium")
     plot_susceptibility(calc, right, path=path, **chi)
     qpts = route.path.sample(calculation.atoms)
     rows = np.column_stack([qpts, susceptibility(calc, qpts, **chi)])
     report.add_csv("susceptibility", ["q1", "q2", "q3", "chi0_per_eV"], rows)
 
-    report.lines = lines = [("Temperature", f"{chi['temperature']:g} K")]
+    lines.append(("Temperature", f"{chi['temperature']:g} K"))
     lines.append(("n(E_F)", f"{surface.dos:.3f} states/eV per cell") if surface.dos else _NO_SHEETS)
     if vectors and chi["interband"] and len({s.spin for s in surface.sheets}) < len(surface.sheets):
         lines.append(("Terms", "χ0 includes pairs of different bands, so χ0(0) exceeds n(E_F)"))
-    for v in vectors:
+    for v, entry in zip(vectors, data):
         text = (
             f"χ0 {v.susceptibility:.3f} states/eV, {v.enhancement:.2f} × the zone's mean; "
             f"nearest supercell: {v.cells} cells, for q = {vector_text(v.commensurate)}"
         )
-        lines.append((f"q = {vector_text(v.q)}", text))
+        lines += [(f"q = {vector_text(v.q)}", text), *other_frames(entry, "q")]
     if surface.dos and not vectors:
         lines.append(("Nesting", "χ0 has no peak away from q = 0"))
-    report.summary |= chi | {"vectors": [vars(v) | {"cells": v.cells} for v in vectors]}
-    return report
+    report.summary |= chi | frames.cells | {"vectors": data}
 
 
 def run_tc(

@@ -25,6 +25,7 @@ Lines = list[tuple[str, str]]
 _RESULTS = re.compile(
     r"((run_|fit_)?summary|(fat_|joined_)?bands|bandstructure|dos|levels|characters|walsh|fermi"
     r"|nesting|susceptibility|masses|carriers|tc|spin|peierls|fit|basis|fragments"
+    r"|transfer(_bands)?"
     r"|orbital(_\d.*)?|co(op|hp|bi)(_bonds|_summary)?|frontier_(levels|bands|bandstructure)"
     r"|populations(_atom|_shell|_orbital|_bond|_orbital_pair)?"
     r"|fragment_(orbitals|levels|couplings|dos|coop))\.(json|csv|png|pdf|svg|cube|bxsf|extxyz)"

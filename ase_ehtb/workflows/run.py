@@ -16,6 +16,7 @@ from ase_ehtb.plot.levels import plot_levels
 from ase_ehtb.plot.style import add_title
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.workflows import bonding, cluster, export
+from ase_ehtb.workflows.frames import Frames
 from ase_ehtb.workflows.masses import edge_masses
 from ase_ehtb.workflows.report import Report
 from ase_ehtb.workflows.setup import Source
@@ -39,12 +40,16 @@ def run(
 ) -> Report:
     """Report the bands or levels, the DOS and the charges. `emin` and `emax` count from E_F."""
     source, coop = bonding.suited_to(source, bonds), bool(coop or bonds or distance)
-    calc = source.load().calc
+    calc = source.load(read := source.read()).calc
     with cluster.attached(calc, scheduler):
         calculation, route = calculation_of(calc), None
         if calculation.atoms.pbc.any() or path is not None:
             route = BandRoute.choose(calculation, path, not source.keep_cell)
         summary: dict[str, Any] = summarise(calc) | {"masses": edge_masses(calc)}
+        frames = Frames.of(calc, read)
+        summary |= frames.cells
+        for key in ("k_vbm", "k_cbm"):
+            summary |= frames.keys(key, summary[key])
         report = Report("summary", summary, summary["notes"], lines=describe(summary))
         fermi_level = summary["fermi_level"]
 

@@ -27,9 +27,13 @@ class Source:
     keep_cell: bool
     moments: Sequence[str] | None
 
+    def read(self) -> Atoms:
+        """Return the file's structure, in its own cell."""
+        return read_structure(self.file, **self.reading)
+
     def load(self, atoms: Atoms | None = None) -> Atoms:
         """Return the file's structure, or `atoms`, as `attach` prepares it."""
-        atoms = read_structure(self.file, **self.reading) if atoms is None else atoms
+        atoms = self.read() if atoms is None else atoms
         return attach(
             atoms, self.calculator, pbc=self.pbc, keep_cell=self.keep_cell, moments=self.moments
         )

@@ -12,6 +12,7 @@ from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.spacegroup import layer_group, space_group
 from ase_ehtb.version import __version__
+from ase_ehtb.workflows.frames import other_frames, point_text
 from ase_ehtb.workflows.report import FORMAT, Lines
 
 _KINDS = ("molecule", "chain", "layer", "crystal")
@@ -87,8 +88,8 @@ def describe(summary: Mapping[str, Any]) -> Lines:
         lines.append(("n(E_F)", f"{summary['dos_at_fermi']:.3f} states/eV per cell"))
     elif summary["band_gap"] and pbc.any():
         for name, key in (("Valence edge", "vbm"), ("Conduction edge", "cbm")):
-            k = ", ".join(f"{round(x, 3) + 0:g}" for x in summary["k_" + key])
-            lines.append((name, f"{summary[key]:.3f} eV at k = ({k})"))
+            lines.append((name, f"{summary[key]:.3f} eV at k = {point_text(summary['k_' + key])}"))
+            lines += other_frames(summary, f"k_{key}")
             lines += describe_masses(summary.get("masses", {}).get(name.split()[0].lower(), []))
     elif summary["band_gap"]:
         lines.append(("HOMO, LUMO", f"{summary['vbm']:.3f} eV, {summary['cbm']:.3f} eV"))

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ase_ehtb.analysis.bands.structure import BandRoute, line_bands
+from ase_ehtb.analysis.fermi.lindhard import DEFAULT_TEMPERATURE
 from ase_ehtb.analysis.fermi.surface import fermi_surface
 from ase_ehtb.analysis.molecular.layer import Layer
 from ase_ehtb.analysis.molecular.transfer import TransferIntegrals
@@ -16,7 +18,9 @@ from ase_ehtb.plot.bands import plot_bands
 from ase_ehtb.plot.fermi import plot_fermi_surface
 from ase_ehtb.plot.style import add_title
 from ase_ehtb.plot.transfer import plot_transfer_integrals
+from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.workflows.export import write_bands_csv
+from ase_ehtb.workflows.frames import Frames
 from ase_ehtb.workflows.metals import add_nesting, describe_surface, sheet_data
 from ase_ehtb.workflows.report import Lines, Report
 from ase_ehtb.workflows.setup import Source
@@ -33,7 +37,7 @@ def run_transfer(
     nesting: bool,
 ) -> Report:
     """Report the pairs of molecules, and the bands and Fermi surface of their orbitals."""
-    calc = source.load().calc
+    calc = source.load(read := source.read()).calc
     result = transfer_integrals(calc, _orbital(orbital), charges=dict(charges or ()), scale=scale)
     report, model = Report.about(calc, "transfer"), result.atoms.calc
     periodic = bool(result.atoms.pbc.any())
@@ -44,14 +48,19 @@ def run_transfer(
     report.tables, report.lines = [str(result)], _describe(result)
     header = ["label", "i", "j", "shift1", "shift2", "shift3"]
     header += ["distance_A", "contact_A", "overlap", "t_eV"]
-    rows = [[p.label, p.i, p.j, *p.shift, p.distance, p.contact, p.overlap, p.t] for p in result.pairs]
+    rows = [
+        [p.label, p.i, p.j, *p.shift, p.distance, p.contact, p.overlap, p.t] for p in result.pairs
+    ]
     report.add_csv("transfer", header, rows)
 
     count = 1 + periodic + metal
     panels = report.add_figure("transfer", 4.6 * count, 4.8).subplots(1, count, squeeze=False)[0]
     add_title(plot_transfer_integrals(result, panels[0]), report.summary["formula"])
     if periodic:
-        bands = model.get_band_structure(path, projections=False)
+        # The molecules' centres alone may have a higher symmetry, with other special points.
+        route = BandRoute.choose(calculation_of(calc), path, primitive=False)
+        small = calculation_of(model)
+        bands = line_bands(small, BandRoute(small.model, route.path), projections=False)
         levels = np.vstack(list(bands.bands.values()))
         _draw_bands(result, bands, levels, panels[1])
         report.files["transfer_bands.csv"] = partial(write_bands_csv, bands=bands)
@@ -67,7 +76,8 @@ def run_transfer(
         report.summary["sheets"] = [sheet_data(sheet) for sheet in surface.sheets]
         report.lines += describe_surface(surface, orbits, polarised=False)
     if nesting:
-        add_nesting(report, model, source)
+        chi = {"temperature": DEFAULT_TEMPERATURE, "interband": True, "resolution": None}
+        add_nesting(report, model, Frames.of(calc, read), chi, path)
     return report
 
 
@@ -101,7 +111,9 @@ def _data(result: TransferIntegrals) -> dict[str, Any]:
 
 
 def _describe(result: TransferIntegrals) -> Lines:
-    charges = (f"{formula} {q:+.4g}" if q else f"{formula} 0" for formula, q in result.charges.items())
+    charges = (
+        f"{formula} {q:+.4g}" if q else f"{formula} 0" for formula, q in result.charges.items()
+    )
     lines = [("Charges", ", ".join(charges))]
     for formula, names in result.orbitals.items():
         own = [h for m, h in zip(result.molecules, result.onsite) if m.formula == formula]

@@ -49,9 +49,9 @@ class Blocks:
         return cls(steps[[group[0] for group in groups]], h, s, members)
 
     def at(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return H and S at a point whose fractions are 0 or ½, where they are real."""
-        signs = np.cos(2 * np.pi * self.shifts @ k)
-        h, s = (sum(a * m for a, m in zip(signs, own)) for own in (self.h, self.s))
+        """Return H and S at a fractional point."""
+        phases = np.real_if_close(np.exp(2j * np.pi * self.shifts @ k), 1e4)
+        h, s = (sum(a * m for a, m in zip(phases, own)) for own in (self.h, self.s))
         return sparse.csr_array(h).toarray(), sparse.csr_array(s).toarray()
 
     def molecular_orbitals(self, molecule: int) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +60,7 @@ class Blocks:
         return solve(*(own[home][rows][:, rows].toarray() for own in (self.h, self.s)))
 
     def polymer_levels(self, molecule: int, pbc: np.ndarray) -> np.ndarray:
-        """Return the levels (k, band) of a polymeric ion alone, at the centre and rim of the zone."""
+        """Return the levels (k, band) of a polymeric ion alone, at `real_points`."""
         rows = self.rows[molecule]
         h, s = ([m[rows][:, rows] for m in own] for own in (self.h, self.s))
         alone = Blocks(self.shifts, h, s, [])

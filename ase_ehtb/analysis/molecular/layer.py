@@ -9,6 +9,7 @@ from ase.geometry import minkowski_reduce
 from ase_ehtb.analysis.molecular.transfer import TransferIntegrals
 from ase_ehtb.structure.neighbors import periodic_cell, shift_sign
 
+_HALF_WIDTH = 9.5  # Å, of the patch, unless the cell is larger
 _UPRIGHT = 0.6  # the least cosine between a layer's normal and the axis to look along
 
 
@@ -28,14 +29,18 @@ class Layer:
             plane = np.vstack([vectors @ cell, np.cross(*vectors @ cell)])
             vectors = np.array(minkowski_reduce(plane, (1, 1, 0))[1])[:2, :2] @ vectors
         vectors = vectors * shift_sign(vectors)[:, None]
-        counts = [3 if len(members) < 3 else 2 if len(members) < 9 else 1] * len(vectors)
-        steps = [np.array(own, int) @ vectors for own in itertools.product(*map(range, counts))]
-        sites, inverse = [], np.linalg.pinv(vectors @ cell)
-        for n, shift in members.items():
-            place = (result.molecules[n].centre + shift @ cell) @ inverse
-            home = shift - np.floor(place + 1e-3).astype(int) @ vectors
+        edges, sites = vectors @ cell, []
+        half = np.maximum(_HALF_WIDTH / np.linalg.norm(edges, axis=1), 0.8 + (len(edges) == 1))
+        ends = [(p.i, p.j, p.shift) for p in result.pairs if p.i in members and p.j in members]
+        i, j, shift = ends[0] if ends else (0, 0, (0, 0, 0))
+        centres = result.atoms.positions
+        middle = (centres[i] + centres[j] + shift @ cell) / 2 + members[i] @ cell
+        for n, home in members.items():
+            place = (centres[n] + home @ cell - middle) @ np.linalg.pinv(edges)
+            spans = map(range, *np.ceil([-half - place, half - place]).astype(int))
+            steps = (np.array(own, int) @ vectors for own in itertools.product(*spans))
             sites += [(n, tuple((home + step).tolist())) for step in steps]
-        return cls(sites, vectors, _view(result, sites, vectors @ cell))
+        return cls(sites, vectors, _view(result, sites, edges))
 
 
 def _strongest_net(result: TransferIntegrals) -> tuple[dict[int, np.ndarray], np.ndarray]:
@@ -51,7 +56,7 @@ def _strongest_net(result: TransferIntegrals) -> tuple[dict[int, np.ndarray], np
             cells[net == other] += step
             net[net == other] = own
         for loop in loops[other] if own != other else [step]:
-            rank = np.linalg.matrix_rank(np.array([*loops[own], loop]))
+            rank = int(np.linalg.matrix_rank(np.array([*loops[own], loop])))
             loops[own] += [loop] * (len(loops[own]) < rank <= 2)
         if len(loops[own]) == 2:
             best = pair.i
@@ -63,7 +68,7 @@ def _strongest_net(result: TransferIntegrals) -> tuple[dict[int, np.ndarray], np
 def _view(
     result: TransferIntegrals, sites: list[tuple[int, tuple[int, ...]]], vectors: np.ndarray
 ) -> np.ndarray:
-    """Look along the molecules' long axes if they stand up from a sheet; else see all spread out."""
+    """Look along the molecules' long axes if they stand up from a sheet; else spread all out."""
     own = [result.molecules[n].atoms.positions - result.molecules[n].centre for n, _ in sites]
     if len(vectors) == 2:
         normal = np.cross(*vectors) / np.linalg.norm(np.cross(*vectors))

@@ -10,7 +10,7 @@ from ase.formula import Formula
 
 from ase_ehtb.analysis.level_choice import read_level
 from ase_ehtb.arguments import as_number
-from ase_ehtb.errors import ParameterError, StructureError, warn
+from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.model.entries import is_list
 from ase_ehtb.solve.occupations import fill
 
@@ -77,7 +77,7 @@ def _counts(formula: str) -> dict[str, int]:
 def share_electrons(species: list[Species], total: float, charges: Any) -> dict[Species, float]:
     """Return the electrons of one molecule of each species; those of the cell sum to `total`.
 
-    Counter-ions close their shells. The other molecules share the rest by the order of their levels.
+    Counter-ions close their shells. The others share the rest by the order of their levels.
     """
     stated = {
         own: own.neutral - own.units * as_number(f"The charge of {own.formula}", charge)
@@ -105,12 +105,7 @@ def share_electrons(species: list[Species], total: float, charges: Any) -> dict[
 
 def _hosts(species: list[Species]) -> list[Species]:
     """Return the molecules that may be left with a partly filled level."""
-    whole = [own for own in species if own.is_molecule and own.levels.size]
-    if not whole:
-        raise StructureError(
-            "This crystal has no molecules, only single ions and endless networks. Transfer "
-            "integrals are for molecular crystals; use the calculator's own bands."
-        )
+    whole = [own for own in species if own.is_molecule and own.levels.size] or species[:1]
     hosts = [own for own in whole if own.gap(own.neutral) > _OPEN]
     if whole[0] not in hosts and all(own.gap(own.neutral) > _INERT for own in hosts):
         hosts.insert(0, whole[0])  # the largest is a radical or an ion, and the others solvents
@@ -150,6 +145,7 @@ def _warn_of_doubts(
 ) -> None:
     """Warn where the method's own order of levels does not settle a charge that was not stated."""
     top = max(own.edges(count)[0] for own, count in counts.items())
+    donors = [s for s in sharing if s.charge(counts[s]) > 0 and s.gap(s.neutral) > _OPEN]
     for own, count in counts.items():
         if own in stated or sharing == [own]:
             continue
@@ -163,12 +159,11 @@ def _warn_of_doubts(
             )
         elif own not in sharing and (charge % 1 or abs(charge) > 2):
             warn(f"{own.formula} is taken as a closed-shell ion of charge {charge:+g}. {advice}")
-        elif own in sharing and charge < 0 and own.gap(own.neutral) > _OPEN:
-            if any(other.charge(counts[other]) > 0 for other in sharing):
-                warn(
-                    f"The charge of {own.formula} is taken as {charge:+g}, from the order of the "
-                    f"molecules' levels, which exaggerates charge transfer. {advice}"
-                )
+        elif own in sharing and donors and charge < 0 and own.gap(own.neutral) > _OPEN:
+            warn(
+                f"The charge of {own.formula} is taken as {charge:+g}, from the order of the "
+                f"molecules' levels, which exaggerates charge transfer. {advice}"
+            )
 
 
 def choose_levels(counts: Mapping[Species, float], orbital: Any) -> dict[Species, range]:
@@ -214,6 +209,14 @@ def level_name(own: Species, count: float, level: int) -> str:
     above = level - _filled(own, count)
     name, step = ("LUMO", above) if above >= 0 else ("HOMO", above + 1)
     return f"{name}{step:+d}" if step else name
+
+
+def wider_choice(own: Species, count: float, levels: range) -> list[str]:
+    """Return the names of the ends of a range that also holds the nearest other level."""
+    steps = np.diff(own.levels.mean(axis=0), prepend=-np.inf, append=np.inf)
+    lower = steps[levels.start] <= steps[levels.stop]
+    ends = np.clip([levels.start - lower, levels.stop - lower], 0, len(steps) - 2)
+    return [level_name(own, count, int(end)) for end in ends]
 
 
 def _levels(own: Species, count: float, names: Any) -> range:

@@ -1,6 +1,7 @@
 """Transfer integrals: the crystal's H between the molecules' own orbitals, made orthogonal."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,15 @@ from scipy.spatial.distance import cdist
 
 from ase_ehtb.analysis.molecular.blocks import Blocks, real_points, solve
 from ase_ehtb.analysis.molecular.pairs import Pair, alike_pairs, choose_signs, size_of
-from ase_ehtb.analysis.molecular.species import Species, choose_levels, level_name, share_electrons
+from ase_ehtb.analysis.molecular.species import (
+    Species,
+    choose_levels,
+    level_name,
+    share_electrons,
+    wider_choice,
+)
 from ase_ehtb.analysis.tables import text_table
-from ase_ehtb.errors import EHTBError, OverlapError, warn
+from ase_ehtb.errors import EHTBError, OverlapError, StructureError, warn
 from ase_ehtb.model.real_space import RealSpaceModel, atomic
 from ase_ehtb.solve.calculation import Calculation
 from ase_ehtb.structure.molecules import Molecule, molecules
@@ -21,6 +28,7 @@ from ase_ehtb.structure.neighbors import shift_sign
 _WEAKEST = 1e-4  # eV; weaker pairs are left out, unless all are weak
 _NOISE = 1e-8  # eV
 _LARGEST_CHECKED = 2500  # orbitals
+_INSIDE = np.array([0.25, 0.22, 0.28])  # a point at which no symmetry keeps other orbitals out
 _TRUSTED = 0.1  # of the bands' width
 _NEGLIGIBLE = 0.002  # eV
 
@@ -78,7 +86,13 @@ def find_integrals(
 ) -> TransferIntegrals:
     """Return the integrals; their `atoms` have no calculator yet."""
     crystal = calculation.atoms
-    found, model = molecules(crystal, scale=scale), _plain_model(calculation)
+    found = molecules(crystal, scale=scale)
+    if len(found[0].atoms) == 1 and len(crystal.symbols.species()) > 1:
+        raise StructureError(
+            "This crystal has no molecules, only single ions and endless networks. Transfer "
+            "integrals are for molecular crystals; use the calculator's own bands."
+        )
+    model = _plain_model(calculation)
     blocks = Blocks.of(model, found)
     solved = {n: blocks.molecular_orbitals(n) for n, own in enumerate(found) if not own.dimensions}
     species = _species(model, found, blocks, {n: levels for n, (levels, _) in solved.items()})
@@ -94,7 +108,11 @@ def find_integrals(
     vectors = _as_columns(model.size, [blocks.rows[n] for n in kinds], columns, signs)
     h, s = blocks.projected(vectors)
     shifts, t, overlaps = _orthogonalised(blocks.shifts, h, s)
-    deviation = _deviation(blocks, vectors, shifts, t, crystal.pbc)
+    deviation = None
+    if model.size <= _LARGEST_CHECKED:
+        deviation, width = _deviation(blocks, vectors, shifts, t, crystal.pbc)
+        own = next(iter(chosen))
+        _warn_of_mixing(deviation, width, wider_choice(own, counts[own], chosen[own]))
 
     starts = np.cumsum([0, *(c.shape[1] for c in columns)])
     groups = alike_pairs(_pairs(sites, crystal, starts, shifts, t, overlaps))
@@ -112,7 +130,7 @@ def find_integrals(
     return TransferIntegrals(
         sites,
         pairs,
-        [home[a:b, a:b] for a, b in zip(starts, starts[1:])],
+        [home[a:b, a:b] for a, b in pairwise(starts)],
         np.array([held[own] for own in kinds.values()], float),
         Atoms([0] * len(sites), centres, cell=crystal.cell, pbc=crystal.pbc),
         {own.formula: [level_name(own, counts[own], n) for n in r] for own, r in chosen.items()},
@@ -242,30 +260,29 @@ def _labelled(pair: Pair, label: str, sign: float) -> Pair:
 
 def _deviation(
     blocks: Blocks, vectors: sparse.csr_array, shifts: np.ndarray, t: np.ndarray, pbc: np.ndarray
-) -> float | None:
-    """Return how far the bands lie from the full calculation's, apart from a common shift.
+) -> tuple[float, float]:
+    """Return how far the bands lie from the full calculation's, a shift apart, and their width.
 
-    They are compared where they are highest and lowest among the zone's centre and rim points,
-    with those states of the crystal that the molecules' orbitals make up most of.
+    They are compared at their top, their bottom and a point inside the zone, with those states of
+    the crystal that the molecules' orbitals make up most of.
     """
-    size, count = vectors.shape
-    if size > _LARGEST_CHECKED:
-        return None
-    points = real_points(pbc)
-    bands = np.linalg.eigvalsh(np.tensordot(np.cos(2 * np.pi * points @ shifts.T), t, 1))
+    points = np.vstack([real_points(pbc), _INSIDE * pbc])
+    bands = np.linalg.eigvalsh(np.tensordot(np.exp(2j * np.pi * points @ shifts.T), t, 1))
     errors = []
-    for point in {int(bands[:, 0].argmin()), int(bands[:, -1].argmax())}:
+    for point in {int(bands[:, 0].argmin()), int(bands[:, -1].argmax()), len(points) - 1}:
         h, s = blocks.at(points[point])
         levels, states = solve(h, s)
         duals = vectors.T @ s
         parts = duals @ states
-        weights = (parts * np.linalg.solve(duals @ vectors, parts)).sum(axis=0)
-        errors.append(levels[np.sort(np.argsort(weights)[-count:])] - bands[point])
-    deviation, width = float(np.ptp(errors)), float(np.ptp(bands))
+        weights = (parts.conj() * np.linalg.solve(duals @ vectors, parts)).real.sum(axis=0)
+        errors.append(levels[np.sort(np.argsort(weights)[-vectors.shape[1] :])] - bands[point])
+    return float(np.ptp(errors)), float(np.ptp(bands))
+
+
+def _warn_of_mixing(deviation: float, width: float, wider: list[str]) -> None:
     if deviation > max(_TRUSTED * width, _NEGLIGIBLE):
         warn(
             f"These bands are {width:.3f} eV wide, and depart from the full calculation's by "
-            f"{deviation:.3f} eV, since other orbitals mix in. Add the next ones, as in "
-            "orbital=['HOMO-1', 'HOMO'] (--orbital HOMO-1 HOMO), or use the full calculation."
+            f"{deviation:.3f} eV, since other orbitals mix in. Try orbital={wider} (--orbital "
+            f"{' '.join(wider)}), which adds the nearest, or use the full calculation."
         )
-    return deviation
