@@ -83,5 +83,5 @@ def _draw_lattice(ax: Axes, layer: Layer, cell: np.ndarray, places: np.ndarray) 
         ax.annotate("", end, start, arrowprops={"arrowstyle": "->", "color": GUIDE, "shrinkA": 0})
         name = "[" + " ".join(map(str, indices)).replace("-", "−") + "]"
         side = "left" if abs(arrow[0]) > abs(arrow[1]) else "right"
-        ax.text(*end, name, color=INK, fontsize="small", ha=side, va="center")
+        ax.annotate(name, end, color=INK, fontsize="small", ha=side, va="center")
         ax.update_datalim([start, end])

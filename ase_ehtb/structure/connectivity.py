@@ -69,7 +69,7 @@ def connected(count: int, first: np.ndarray, second: np.ndarray, shifts: np.ndar
     for edge, (i, j) in enumerate(zip(first.tolist(), second.tolist())):
         links[i].append((j, edge, 1))
         links[j].append((i, edge, -1))
-    owner, cells, groups = [-1] * count, np.zeros((count, 3), int), []
+    owner, cells, groups = [-1] * count, np.zeros((count, 3), int), list[np.ndarray]()
     for start in range(count):
         if owner[start] >= 0:
             continue

@@ -59,7 +59,7 @@ def named(species: list[Species], name: str, value: Any) -> dict[Species, Any]:
     """Return a dictionary by formula, in any order of the elements, as one by species."""
     if not isinstance(value, Mapping):
         raise ParameterError(f"{name} must be a dictionary by formula, not {value!r:.60}.")
-    found = {}
+    found: dict[Species, Any] = {}
     for formula, entry in value.items():
         readable = isinstance(formula, str) and re.fullmatch(r"([A-Z][a-z]?\d{0,5})+", formula)
         alike = [s for s in species if readable and _counts(formula) == _counts(s.formula)]
