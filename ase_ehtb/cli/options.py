@@ -101,7 +101,7 @@ def add_file(parser: argparse.ArgumentParser, **file: Any) -> None:
 def add_structure(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how to read a structure."""
     add = parser.add_argument_group("structure").add_argument
-    add("--keep-cell", action="store_true", help="do not reduce to the primitive cell")
+    add("--keep-cell", action="store_true", help="do not reduce or idealise the cell")
     add("--pbc", type=_pbc, metavar="AXES", help="periodic axes of a slab or chain, as in 1 1 0")
     add("--block", help="which of several structures: a CIF block's name, or an index from 0")
     add(

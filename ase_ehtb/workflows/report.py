@@ -12,6 +12,7 @@ from ase_ehtb.errors import warn
 from ase_ehtb.io.files import replacing_together, write_csv, write_json
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.structure.formula import formula_of
+from ase_ehtb.structure.idealise import idealising_notes
 from ase_ehtb.version import __version__
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class Report:
         """
         calculation = calculation_of(calc)
         caveats = calculation.builder.caveats(calculation.atoms)
-        notes = [*caveats.general, *caveats.gap * gap]
+        notes = [*caveats.general, *caveats.gap * gap, *idealising_notes(calculation.atoms)]
         return cls(name, {"formula": formula_of(calculation.atoms)}, notes)
 
     def add_figure(self, name: str, width: float, height: float) -> "Figure":

@@ -11,6 +11,7 @@ from ase_ehtb.calculators.ehtb import EHTB
 from ase_ehtb.errors import ParameterError, StructureError, warn
 from ase_ehtb.io.structure import read_structure
 from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.structure.idealise import idealise
 from ase_ehtb.structure.primitive import primitive_cell
 
 _LEAST_VACUUM = 2.5  # Å
@@ -47,7 +48,7 @@ def attach(
     keep_cell: bool = False,
     moments: Sequence[str] | None = None,
 ) -> Atoms:
-    """Return the primitive cell of `atoms`, with `EHTB(**settings)` attached.
+    """Return the idealised primitive cell of `atoms`, with `EHTB(**settings)` attached.
 
     `charge` and `magmom` refer to the cell as given, and are scaled with it. `moments` are
     initial ones: a number for each atom, or entries such as "Fe=2.2".
@@ -61,9 +62,12 @@ def attach(
     calculation = calculation_of(atoms)  # checks the structure, and solves nothing
     if not keep_cell:
         cell = primitive_cell(atoms, calculation.sites)
+        reduced, sites = cell.atoms, calculation.sites[cell.kept]
+        if (ideal := idealise(reduced, sites)) is not reduced:
+            reduced = primitive_cell(ideal, sites).atoms
+        atoms, repeats = reduced, len(atoms) // len(reduced)
         scaled = [name for name in ("charge", "magmom") if settings.get(name) is not None]
-        calc.set(**{name: settings[name] / cell.repeats for name in scaled})
-        atoms = cell.atoms
+        calc.set(**{name: settings[name] / repeats for name in scaled})
         atoms.calc = calc
     return atoms
 

@@ -10,6 +10,7 @@ from ase_ehtb.analysis.dos.density import dos_at_fermi
 from ase_ehtb.io.files import finite
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.structure.formula import formula_of
+from ase_ehtb.structure.idealise import idealising_notes
 from ase_ehtb.structure.spacegroup import layer_group, space_group
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.frames import other_frames, point_text
@@ -52,7 +53,7 @@ def summarise(calc: CalculatorLike) -> dict[str, Any]:
         "k_cbm": None if edges.k_cbm is None else edges.k_cbm.tolist(),
         "dos_at_fermi": float(dos_at_fermi(calculation).sum()),
         "charges": charges.tolist(),
-        "notes": calculation.notes,
+        "notes": [*calculation.notes, *idealising_notes(atoms)],
     }
     if calculation.settings.polarised:
         moments = calculation.magmoms
