@@ -1,6 +1,8 @@
 """Extended-Hückel tight binding for ASE and pymatgen."""
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from ase_ehtb.errors import (
@@ -180,3 +182,14 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+class _ForASE(ModuleType):
+    """Where ASE looks for the calculator "ehtb". To register it outright would load NumPy."""
+
+    @property
+    def Ehtb(self) -> Any:
+        return __getattr__("EHTB")
+
+
+sys.modules.setdefault("ase.calculators.ehtb", _ForASE("ase.calculators.ehtb"))

@@ -8,7 +8,7 @@ from ase import Atoms
 
 from ase_ehtb.arguments import as_integer, as_kpoint
 from ase_ehtb.errors import ParameterError, warn
-from ase_ehtb.kspace.paths import standard_path, user_path
+from ase_ehtb.kspace.paths import standard_path, typed_label, user_path
 from ase_ehtb.solve.calculation import Calculation
 from ase_ehtb.structure.spacegroup import cell_operations, spglib_cell
 
@@ -47,7 +47,7 @@ def labelled_point(
     except ParameterError:
         path = None
     if path is None or len(path.segments) != 1:
-        known = ", ".join(standard_path(atoms, types, symprec).points).replace(_GAMMA[-1], "G")
+        known = ", ".join(map(typed_label, standard_path(atoms, types, symprec).points))
         raise ParameterError(
             f"This cell has no k-point {label!r}. Give three fractions, or one of {known}."
         )

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ase.data import chemical_symbols
@@ -25,6 +25,9 @@ COLUMNS = (*REQUIRED, "c1", "zeta2", "c2", *OF_SHELL, *OF_ELEMENT, "note")
 SETTINGS = ("format", "k_constant", "weighted", "self_consistent")
 
 Row = dict[str, Any]
+
+_OPEN_CELL = re.compile(r'(?:^|[,;\t| ])"')
+_ROW = re.compile(r'[ "]*[A-Za-z]{1,2}\d*(?:[,;\t| "]+\d[\d.]*){2}[,;\t| "]+[spdfSPDF0-3]\b')
 
 
 def element_symbol(text: Any) -> str:
@@ -159,7 +162,7 @@ def parse_table(text: str, source: str) -> tuple[dict[str, Element], dict[str, A
     settings: dict[str, Any] = {}
     header: list[str] = []
     delimiter, rows = ",", []
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in _records(text):
         place = f"{source}, line {number}"
         if line.lstrip(" \t\"'").startswith("#"):
             settings |= setting(line, place)
@@ -182,6 +185,25 @@ def parse_table(text: str, source: str) -> tuple[dict[str, Element], dict[str, A
     if settings.pop("format", FORMAT) > FORMAT:
         raise ParameterError(f"{source} comes from a newer ase_ehtb. Upgrade to read it.")
     return elements_from_rows(rows), settings
+
+
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each line with its number, joined with those over which a quoted cell goes on.
+
+    A stray quotation mark must not swallow rows, so a cell ends before a line that is like one.
+    """
+    lines, at = text.split("\n"), 0
+    while at < len(lines):
+        end = at + 1
+        if _OPEN_CELL.search(lines[at]) and lines[at].count('"') % 2 and "#" not in lines[at][:2]:
+            for last in range(at + 1, len(lines)):
+                if _ROW.match(lines[last]):
+                    break
+                if lines[last].count('"') % 2:
+                    end = last + 1
+                    break
+        yield at + 1, "\n".join(lines[at:end])
+        at = end
 
 
 def _split(line: str, delimiter: str, place: str) -> list[str]:

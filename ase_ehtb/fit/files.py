@@ -57,4 +57,7 @@ def _from_vasprun(path: FilePath) -> Any:
     run = Vasprun(str(path), parse_potcar_file=False)
     if run.parameters.get("LSORBIT") or run.parameters.get("LNONCOLLINEAR"):
         raise ValueError("bands with spin–orbit coupling cannot be fitted")
-    return run.get_band_structure(efermi="smart")
+    try:
+        return run.get_band_structure(efermi="smart")
+    except Exception:  # a KPOINTS beside it gives only labels, and may have none or be another's
+        return run.get_band_structure(kpoints_filename=f"{path}/none", efermi="smart")

@@ -14,6 +14,7 @@ from ase.dft.kpoints import BandPath, parse_path_string
 
 from ase_ehtb.arguments import as_kpoint
 from ase_ehtb.errors import ParameterError, StructureError
+from ase_ehtb.kspace.other_cells import path_for
 from ase_ehtb.structure.neighbors import periodic_cell
 from ase_ehtb.structure.spacegroup import EXACT, call_spglib, spglib_cell
 
@@ -73,7 +74,14 @@ class KPath:
 
 def ase_label(label: str) -> str:
     """Spell a label as ASE can parse it: a capital, then small letters and digits."""
-    return "G" if label == GAMMA else re.sub(r"\W|_", "", label.replace("'", "p")).capitalize()
+    if label == GAMMA:
+        return "G"
+    return re.sub(r"\W|_", "", typed_label(label).replace("'", "p")).capitalize()
+
+
+def typed_label(label: str) -> str:
+    """Spell a label as a user types it. G means Γ, so seekpath's other point G becomes G_0."""
+    return {GAMMA: "G", "G": "G_0"}.get(label, label)
 
 
 def _from_ase(label: str) -> str:
@@ -170,7 +178,9 @@ def user_path(path: Any, atoms: Atoms, types: np.ndarray | None, symprec: float)
     """Read a BandPath, a string of labels, "primitive-zone" or a list of (label, point)."""
     require_periodic(atoms)
     if isinstance(path, BandPath):
-        result = _from_bandpath(path, len(path.kpts) if len(path.kpts) > 10 else None)
+        result = _from_bandpath(
+            path_for(path, atoms), len(path.kpts) if len(path.kpts) > 10 else None
+        )
     elif isinstance(path, str):
         result = _from_string(path, atoms, types, symprec)
     else:
@@ -187,13 +197,17 @@ def user_path(path: Any, atoms: Atoms, types: np.ndarray | None, symprec: float)
     return KPath(points, result.runs, result.npoints)
 
 
+def _typed(points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {label if label == GAMMA else typed_label(label): k for label, k in points.items()}
+
+
 def _from_string(text: str, atoms: Atoms, types: np.ndarray | None, symprec: float) -> KPath:
     if text == "primitive-zone":
         return _primitive_zone(atoms)
     choices = [_lattice_path(atoms).points]
     if atoms.pbc.all():
         path, supercell = _seekpath(atoms, types, symprec)
-        choices.insert(len(choices) if supercell else 0, path.points)
+        choices.insert(len(choices) if supercell else 0, _typed(path.points))
     token = r"\\?(?:GAMMA|Gamma|gamma|SIGMA|Sigma|DELTA|Delta|LAMBDA|Lambda|[^\s–>-])(?:_?\d)?"
     runs = [
         [_from_ase(_from_seekpath(word)) for word in re.findall(token, part)]

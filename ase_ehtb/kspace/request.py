@@ -11,6 +11,7 @@ from ase.dft.kpoints import BandPath
 from ase_ehtb.arguments import as_flag, as_integer, as_kpoints, as_number
 from ase_ehtb.errors import ParameterError, suggest
 from ase_ehtb.kspace.mesh import Mesh
+from ase_ehtb.kspace.other_cells import path_for
 from ase_ehtb.limits import check_kpoint_count
 from ase_ehtb.structure.neighbors import periodic_cell
 
@@ -39,11 +40,13 @@ def normalise_kpts(kpts: Any) -> dict[str, Any] | np.ndarray | BandPath | None:
     return points
 
 
-def _normalise_mapping(kpts: dict[str, Any]) -> dict[str, Any] | np.ndarray:
+def _normalise_mapping(kpts: dict[str, Any]) -> dict[str, Any] | np.ndarray | BandPath:
     kpts = {key: value for key, value in kpts.items() if value is not None}
     for key in kpts:
         if key not in _KEYS:
             raise ParameterError(f"kpts has the unknown key {key!r}. {suggest(key, _KEYS)}")
+    if isinstance(kpts.get("kpts"), BandPath):
+        return kpts["kpts"]
     if "kpts" in kpts:
         return as_kpoints("kpts", kpts["kpts"])
     if "path" in kpts:
@@ -64,6 +67,8 @@ def _normalise_mapping(kpts: dict[str, Any]) -> dict[str, Any] | np.ndarray:
 def resolve_kpts(kpts: Any, atoms: Atoms) -> Mesh | np.ndarray | BandPath | None:
     """Return what `kpts` means for these atoms. Non-periodic axes are never sampled."""
     request = normalise_kpts(kpts)
+    if isinstance(request, BandPath):
+        return path_for(request, atoms)
     if not isinstance(request, dict):
         return request
     if "path" in request:

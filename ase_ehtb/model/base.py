@@ -12,9 +12,10 @@ import numpy as np
 from ase import Atoms
 
 from ase_ehtb import progress
-from ase_ehtb.arguments import as_integer, as_kpoint, as_kpoints, as_number
+from ase_ehtb.arguments import as_integer, as_kpoint, as_number
 from ase_ehtb.errors import EHTBError
 from ase_ehtb.kspace.mesh import Mesh, default_length, mesh_for_length
+from ase_ehtb.kspace.other_cells import points_for
 from ase_ehtb.kspace.symmetry import Symmetry
 from ase_ehtb.limits import check_memory
 from ase_ehtb.linalg import dense
@@ -123,7 +124,7 @@ class Model(ABC):
         self, kpts: Any, spin: int = 0, *, executor: Executor | None = None
     ) -> np.ndarray:
         """Return all levels as an array (k, band), ascending, for fractional points (k, 3)."""
-        points, spin = as_kpoints("kpts", kpts), self.check_spin(spin)
+        points, spin = points_for("kpts", kpts, self.atoms), self.check_spin(spin)
         check_memory(
             8.0 * len(points) * self.nbands,
             f"Storing {self.nbands} bands at {len(points):,} k-points",
@@ -174,7 +175,7 @@ class Model(ABC):
 
     def eigenstates(self, kpts: Any, spin: int = 0) -> Eigenstates:
         """Return all states at a few k-points. For many, use `sweep`."""
-        points = as_kpoints("kpts", kpts)
+        points = points_for("kpts", kpts, self.atoms)
         check_dense_memory(self.size, real=False, copies=len(points))
         solved = self.solve_states(points, self.check_spin(spin), self.nbands)
         return Eigenstates(np.arange(len(points)), points, *solved)

@@ -36,6 +36,7 @@ from ase_ehtb.model.spinors import SpinorModel
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.neighbors import Pairs, find_pairs
 from ase_ehtb.structure.sites import site_names
+from ase_ehtb.structure.vacuum import vacuum_notes
 
 OVERLAP_TOLERANCE = 1e-8
 _BYTES_PER_TERM = 60
@@ -68,7 +69,8 @@ class ExtendedHuckel(Builder):
         return site_names(atoms, self.variants)
 
     def caveats(self, atoms: Atoms) -> Caveats:
-        return self.basis.caveats(set(self._names(atoms)), bool(atoms.pbc.any()))
+        own = self.basis.caveats(set(self._names(atoms)), bool(atoms.pbc.any()))
+        return replace(own, general=(*own.general, *vacuum_notes(atoms)))
 
     def needs_spin(self, atoms: Atoms) -> bool:
         return bool(hubbard_values(self.basis, set(self._names(atoms)), self.hubbard))

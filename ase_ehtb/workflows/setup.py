@@ -13,6 +13,8 @@ from ase_ehtb.io.structure import read_structure
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.structure.idealise import idealise
 from ase_ehtb.structure.primitive import primitive_cell
+from ase_ehtb.structure.stated import set_moments
+from ase_ehtb.structure.vacuum import widest_gap
 
 _LEAST_VACUUM = 2.5  # Å
 
@@ -57,7 +59,7 @@ def attach(
     if pbc is not None:
         set_periodicity(atoms, pbc)
     if moments:
-        atoms.set_initial_magnetic_moments(_read_moments(atoms, moments))
+        set_moments(atoms, _read_moments(atoms, moments))
     atoms.calc = calc
     calculation = calculation_of(atoms)  # checks the structure, and solves nothing
     if not keep_cell:
@@ -78,13 +80,11 @@ def set_periodicity(atoms: Atoms, pbc: Sequence[bool]) -> None:
     if any(on and not vector.any() for on, vector in zip(pbc, atoms.cell.array)):
         raise StructureError("The file has no cell vector along an axis that pbc makes periodic.")
     cell = atoms.cell.complete()
-    scaled, heights = cell.scaled_positions(atoms.positions), 1 / cell.reciprocal().lengths()
+    scaled = cell.scaled_positions(atoms.positions)
     for axis in opened:
-        places = np.sort(scaled[:, axis] % 1)
-        gaps = np.diff(places, append=places[0] + 1)
-        cut = places[gaps.argmax()] + gaps.max() / 2 - 1
-        atoms.positions -= np.outer(np.floor(scaled[:, axis] - cut), cell[axis])
-        if (vacuum := gaps.max() * heights[axis]) < _LEAST_VACUUM:
+        middle, vacuum = widest_gap(atoms, axis)
+        atoms.positions -= np.outer(np.floor(scaled[:, axis] - middle + 1), cell[axis])
+        if vacuum < _LEAST_VACUUM:
             warn(
                 f"The structure has only {vacuum:.1f} Å of empty space along {'abc'[axis]}, so "
                 "turning off that axis's periodicity probably cuts bonds. Check pbc."

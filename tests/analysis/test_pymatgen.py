@@ -89,3 +89,13 @@ def test_missing_cell_vectors_are_padded(name):
     structure = round_trip(calc.get_dos()).structure
     assert structure.cart_coords == pytest.approx(calc.atoms.positions)
     assert structure.volume > 100
+
+
+def test_fermi_dos_needs_the_number_of_electrons():
+    from pymatgen.electronic_structure.dos import FermiDos
+
+    calc = attach(system("Si"), kpts=(4, 4, 4))
+    dos = calc.get_dos(emax=200, npoints=6001)
+    own, plain = FermiDos(dos, nelecs=calc.get_number_of_electrons()), FermiDos(dos)
+    assert own.tdos.sum() == pytest.approx(dos.get_densities().sum(), rel=0.05)
+    assert plain.tdos.sum() / own.tdos.sum() == pytest.approx(3.5)

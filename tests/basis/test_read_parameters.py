@@ -42,3 +42,16 @@ def test_refused(tmp_path, old, new, cause):
     (tmp_path / "own.csv").write_text(TABLE.replace(old, new))
     with pytest.raises(ParameterError, match=cause):
         Basis.load(tmp_path / "own.csv")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_note_over_several_lines(tmp_path, end):
+    head = "element,valence_electrons,n,l,hii_eV,zeta1,note\n"
+    note = 'fitted, see\n\n# 2 of "the book"'
+    text = head + 'H,1,1,s,-13.6,1.3,"' + note.replace('"', '""') + '"\nHe,2,1,s,-23.4,1.7,\n'
+    (tmp_path / "a.csv").write_bytes(text.replace("\n", end).encode())
+    basis = Basis.load(tmp_path / "a.csv")
+    assert basis["H"].note == note and basis["He"].shells[0].hii == -23.4
+    stray = head + 'H,1,1,s,-13.6,1.3,"open\nHe,2,1,s,-23.4,1.7,5" disk\n'
+    (tmp_path / "a.csv").write_text(stray)
+    assert Basis.load(tmp_path / "a.csv")["He"].shells[0].hii == -23.4

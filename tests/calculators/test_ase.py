@@ -4,6 +4,7 @@ import copy
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import ase.db
 import ase.io
@@ -175,6 +176,33 @@ def test_copies_work():
 def test_registered_with_ase():
     assert get_calculator_class("ehtb") is EHTB
     assert attach(system("H2O")).get_atoms().get_properties(["charges"])["energy"] < 0
+
+
+def test_import_alone_registers():
+    code = (
+        "import ase_ehtb; from ase.calculators.calculator import get_calculator_class as find;"
+        "assert find('ehtb') is ase_ehtb.EHTB"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_copies_with_an_executor():
+    with ThreadPoolExecutor(1) as executor:
+        atoms = bulk("Si")
+        atoms.calc = EHTB(kpts=(2, 2, 2), executor=executor)
+        energy, charges = atoms.get_potential_energy(), atoms.get_charges()
+        deep, loaded = copy.deepcopy(atoms), pickle.loads(pickle.dumps(atoms))
+        for other, own in ((deep, executor), (loaded, None)):
+            assert other.calc.parameters["executor"] is own
+            assert other.get_potential_energy() == energy
+            assert other.get_charges() == pytest.approx(charges)
+            other.rattle(0.05)
+            assert other.get_potential_energy() != energy
+        shallow = copy.copy(atoms.calc)
+        shallow.set(charge=1)
+        assert shallow.parameters["executor"] is executor
+        assert atoms.calc.parameters["charge"] is None
+        assert atoms.get_potential_energy() == energy
 
 
 def test_import_is_light():

@@ -131,7 +131,7 @@ def _route(calculation: Calculation, path: Any) -> KPath:
         path = calculation.request
     if path is None:
         return standard_path(lattice, None, symprec, calculation.model.time_reversal)
-    return user_path(path, lattice, None, symprec)
+    return user_path(path, atoms if isinstance(path, BandPath) else lattice, None, symprec)
 
 
 def _warn_of_crossing(levels: np.ndarray, filled: int) -> None:

@@ -8,6 +8,7 @@ from ase.dft.kpoints import BandPath
 
 from ase_ehtb.analysis.convert import by_spin, to_structure
 from ase_ehtb.errors import ParameterError
+from ase_ehtb.kspace.other_cells import path_for
 from ase_ehtb.kspace.paths import KPath, require_periodic, standard_path, user_path
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.base import Eigenstates, Model
@@ -142,5 +143,7 @@ def ase_bands(calculation: Calculation, path: BandPath | None) -> "ASEBandStruct
         model, path = route.model, route.path.to_ase(route.model.atoms)
     elif not isinstance(path, BandPath):
         raise ParameterError("bandpath must be an ASE BandPath, from atoms.cell.bandpath().")
+    else:
+        path = path_for(path, model.atoms)
     levels = _solve(calculation, model, path.kpts, np.arange(len(path.kpts)), False)[0]
     return BandStructure(path, levels, calculation.fermi_level)

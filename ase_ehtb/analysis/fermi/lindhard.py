@@ -19,8 +19,9 @@ from ase_ehtb.analysis.fermi.kernel import Kernel
 from ase_ehtb.analysis.fermi.sampler import Sampler
 from ase_ehtb.analysis.fermi.thermal import BinnedStates
 from ase_ehtb.analysis.units import BOLTZMANN, as_temperature
-from ase_ehtb.arguments import as_flag, as_kpoints
+from ase_ehtb.arguments import as_flag
 from ase_ehtb.errors import warn
+from ase_ehtb.kspace.other_cells import points_for
 from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of, kept
 
 DEFAULT_TEMPERATURE = 100.0  # K
@@ -174,6 +175,7 @@ def susceptibility(
         These show nesting between two sheets, but do not vanish at q = 0.
     resolution : as in `fermi_surface`
     """
-    points = as_kpoints("qpts", qpts)
-    chi = Lindhard.of(calculation_of(calc), temperature, interband, resolution)
+    calculation = calculation_of(calc)
+    points = points_for("qpts", qpts, calculation.atoms)
+    chi = Lindhard.of(calculation, temperature, interband, resolution)
     return chi.at(chi.sampler.from_fractional(points)).clip(0)
