@@ -76,7 +76,7 @@ def attach(
 
 def set_periodicity(atoms: Atoms, pbc: Sequence[bool]) -> None:
     """Set `atoms.pbc`. An axis that stops repeating is cut in its widest empty stretch."""
-    opened = np.flatnonzero(atoms.pbc & ~np.array(pbc))
+    opened = np.flatnonzero(atoms.pbc & ~np.array(pbc)).tolist()
     if any(on and not vector.any() for on, vector in zip(pbc, atoms.cell.array)):
         raise StructureError("The file has no cell vector along an axis that pbc makes periodic.")
     cell = atoms.cell.complete()
