@@ -106,13 +106,13 @@ def add_structure(parser: argparse.ArgumentParser) -> None:
     add("--block", help="which of several structures: a CIF block's name, or an index from 0")
     add(
         "--disorder",
-        choices=("refuse", "majority"),
+        choices=("refuse", "average", "supercell", "majority"),
         default="refuse",
-        help="what to do about partly occupied sites",
+        help="for partly occupied sites: one cell filled to match, or an ordered supercell",
     )
     add(
         "--missing-atoms",
-        choices=("refuse", "ignore"),
+        choices=("refuse", "add-hydrogen", "ignore"),
         default="refuse",
         help="what to do if the formula has atoms that the sites lack",
     )

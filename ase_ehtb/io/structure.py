@@ -13,8 +13,8 @@ from ase_ehtb.io.text import StructureLimitError, decode, plain_name, read_bytes
 from ase_ehtb.structure.primitive import primitive_cell
 from ase_ehtb.structure.stated import mark_spin
 
-DISORDER_CHOICES = ("refuse", "majority")
-MISSING_ATOMS_CHOICES = ("refuse", "ignore")
+DISORDER_CHOICES = ("refuse", "average", "supercell", "majority")
+MISSING_ATOMS_CHOICES = ("refuse", "add-hydrogen", "ignore")
 
 _CIF_TAG = re.compile(r"\n[ \t]*_(?:cell[._]length_a|atom_site[._])", re.IGNORECASE)
 
@@ -96,12 +96,7 @@ def _read(
     if isinstance(content, str) and (
         name.lower().endswith((".cif", ".mcif", ".mmcif")) or _CIF_TAG.search(content)
     ):
-        return read_cif(
-            content,
-            block,
-            allow_partial=disorder == "majority",
-            allow_missing=missing_atoms == "ignore",
-        )
+        return read_cif(content, block, disorder=disorder, missing_atoms=missing_atoms)
     if isinstance(block, str):
         if not re.fullmatch(r"-?[0-9]{1,9}", block):
             raise StructureError(f"Only CIF blocks have names: block={block!r} must be an index.")

@@ -290,7 +290,7 @@ REFUSED = {
     "cut in a row": (RUTILE[:-6], "line 12.*cut short"),
     "cut after a row": (RUTILE[: RUTILE.index("O1")], "has O, but no site"),
     "no sites": (RUTILE[: RUTILE.index("loop_")], "no atoms"),
-    "magnetic": (RUTILE + "_space_group_symop_magn_operation.xyz x,y,z,+1\n", "magnetic"),
+    "magnetic": (RUTILE + "_space_group_symop_magn_operation.xyz x,y,z\n", "time reversal"),
     "modulated": (RUTILE + "_space_group_symop_ssg_operation_algebraic x1,x2,x3,x4\n", "modul"),
     "empty": ("", "empty"),
     "web page": ("<html>404</html>", "not a CIF"),

@@ -16,6 +16,7 @@ _DENSITY_TOLERANCE = 0.12  # measured densities and wrong formula weights are th
 _SHORT = 0.78  # of the sum of the covalent radii
 _LARGEST_RADIUS = 1.2  # Å; larger atoms shrink this far in their multiple bonds, as in uranyl
 _GO_ON = 'pass missing_atoms="ignore" (--missing-atoms ignore) to compute it as it stands'
+ADD_HYDROGEN = 'missing_atoms="add-hydrogen" (--missing-atoms add-hydrogen)'
 
 
 @dataclass(frozen=True)
@@ -84,13 +85,15 @@ def missing_atoms(crystal: Crystal, sites: list[Site], claims: Claims) -> str | 
     return None
 
 
-def missing_message(what: str, *, ignored: bool) -> str:
-    """Return the refusal, or the warning, for atoms that the sites lack."""
+def missing_message(what: str, *, ignored: bool, hydrogen: bool = False) -> str:
+    """Return the refusal, or the warning, for atoms that the sites lack; or only `hydrogen`."""
     if ignored:
         return (
             f"Atoms are missing: {what}. The structure was used as it stands, so its electron "
             "count, gap and charges are not those of the real crystal."
-        )
+        ) + f" Pass {ADD_HYDROGEN} to place the H." * hydrogen
+    if hydrogen:
+        return f"Atoms are missing: {what}. Pass {ADD_HYDROGEN} to place the H from the geometry."
     return f"Atoms are missing: {what}. Complete the structure, or {_GO_ON}."
 
 

@@ -29,10 +29,19 @@ class Crystal:
     owners: np.ndarray  # (n,) indices into `sites`
     sites: list[Site]
     orbit_sizes: list[int]  # for each site, before repeated atoms were dropped
+    moments: np.ndarray | None = None  # (n, 3) Cartesian, μB
 
     def site(self, atom: int) -> Site:
         """Return the site of an atom."""
         return self.sites[self.owners[atom]]
+
+    def atom_sites(self) -> list[Site]:
+        """Return the site of each atom."""
+        return [self.sites[owner] for owner in self.owners]
+
+    def counts(self) -> dict[str, int]:
+        """Return the number of atoms of each element, each taken as whole."""
+        return dict(Counter(site.element for site in self.atom_sites()))
 
     def atoms(self) -> Atoms:
         """Return the crystal as ASE sees it."""
@@ -49,8 +58,11 @@ class Crystal:
         return {element: amount for element, amount in amounts.items() if amount > 0}
 
     def subset(self, keep: np.ndarray) -> "Crystal":
-        """Return the crystal with only the atoms that a mask keeps."""
-        return replace(self, positions=self.positions[keep], owners=self.owners[keep])
+        """Return the crystal with only the atoms that a mask or an index array keeps."""
+        moments = None if self.moments is None else self.moments[keep]
+        return replace(
+            self, positions=self.positions[keep], owners=self.owners[keep], moments=moments
+        )
 
     def pairs(self, cutoff: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return both atoms and the distance of each pair within a cutoff, images included."""

@@ -1,4 +1,4 @@
-"""Partly occupied sites: refusing them, or keeping the majority."""
+"""Partly occupied sites: checking them, and keeping the majority."""
 
 from collections import defaultdict
 
@@ -16,19 +16,20 @@ _HALF = 0.5 - OCCUPANCY_TOLERANCE
 _REACH = 2.5  # Å; no two positions further apart are alternatives for one atom
 
 
-def check_occupancies(sites: list[Site], *, allow_partial: bool) -> None:
-    """Refuse occupancies that are impossible, and partial ones unless they are allowed."""
+def check_occupancies(sites: list[Site]) -> bool:
+    """Refuse occupancies that are impossible, and tell whether any are partial."""
     partial = [site for site in sites if site.position is not None and not site.is_full]
     if impossible := [site for site in partial if not 0 <= site.occupancy < 1]:
         raise StructureError(
             f"An occupancy must lie between 0 and 1: {_described(impossible)}. Correct it."
         )
-    if partial and not allow_partial:
-        raise StructureError(
-            f"Sites have partial occupancy: {_described(partial)}. The crystal is disordered, "
-            "and a calculation needs whole atoms. Build an ordered supercell, or pass "
-            'disorder="majority" (--disorder majority) to keep the likeliest atom of each site.'
-        )
+    return bool(partial)
+
+
+def partial_text(sites: list[Site]) -> str:
+    """Return the sentence that names the partly occupied sites."""
+    partial = [site for site in sites if site.position is not None and not site.is_full]
+    return f"Sites have partial occupancy: {_described(partial)}."
 
 
 def _described(sites: list[Site]) -> str:
@@ -58,14 +59,15 @@ def keep_majority(crystal: Crystal, notes: list[str]) -> Crystal:
     if not keep.any():
         raise StructureError(
             f"No site is at least half occupied ({_described(partial)}), so there is no "
-            "majority to keep. Build an ordered supercell."
+            'majority to keep. Pass disorder="supercell" (--disorder supercell).'
         )
     ordered = crystal.subset(keep)
     notes.append(
-        f"Sites have partial occupancy: {_described(partial)}. Only the majority was kept (the "
+        f"{partial_text(partial)} Only the majority was kept (the "
         f"first listed, in a tie), which turns {formula_text(crystal.contents())} into "
-        f"{formula_text(ordered.atoms().symbols.formula.count())}. The electron count, and so "
-        "the gap and the Fermi level, may not be those of the real crystal."
+        f"{formula_text(ordered.counts())}. The electron count, and so "
+        "the gap and the Fermi level, may not be those of the real crystal; "
+        'disorder="average" (--disorder average) keeps them.'
     )
     return ordered
 

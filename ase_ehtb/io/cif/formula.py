@@ -89,7 +89,7 @@ def _parse_part(text: str) -> dict[str, float]:
     return stack[0] if len(stack) == 1 else {}
 
 
-def formula_text(amounts: Mapping[str, float]) -> str:
+def formula_text(amounts: Mapping[str, float], digits: int = 2) -> str:
     """Write amounts as `O4 Ti2`."""
-    figures = {element: f"{round(amount, 2):g}" for element, amount in sorted(amounts.items())}
+    figures = {element: f"{round(n, digits):g}" for element, n in sorted(amounts.items())}
     return " ".join(element + ("" if n == "1" else n) for element, n in figures.items())

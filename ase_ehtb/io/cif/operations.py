@@ -44,7 +44,7 @@ class Operations:
     @classmethod
     def parse(cls, texts: list[str]) -> "Operations":
         """Read operations such as `-y+1/2, x, z+0.333`."""
-        parsed = [_parse_operation(text) for text in texts]
+        parsed = [parse_operation(text) for text in texts]
         return cls.unique(np.array([r for r, _ in parsed]), np.array([t for _, t in parsed]))
 
     def __len__(self) -> int:
@@ -99,7 +99,8 @@ def _keys(rotations: np.ndarray, translations: np.ndarray) -> list[bytes]:
     return [row.tobytes() for row in np.hstack([rotations.reshape(-1, 9), shifts])]
 
 
-def _parse_operation(text: str) -> tuple[np.ndarray, np.ndarray]:
+def parse_operation(text: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rotation and the translation of one operation."""
     rotation, translation = np.zeros((3, 3), dtype=int), np.zeros(3)
     problem = StructureError(
         f"The symmetry operation {text[:60]!r} cannot be read. Write it like '-y,x-y,z+1/2'."

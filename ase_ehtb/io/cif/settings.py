@@ -66,14 +66,18 @@ def _cell_text(block: Block) -> str:
     return ", ".join(lengths + angles)
 
 
-def read_settings(block: Block, metric: np.ndarray) -> list[Setting]:
+def read_settings(block: Block, metric: np.ndarray, magnetic: Operations | None) -> list[Setting]:
     """Return the readings of the symmetry that fit the cell; the atoms must decide among them.
 
-    Listed operations count first, then the Hall symbol, the H-M symbol and the number.
+    `magnetic` operations count first, then the listed ones, the Hall symbol, the H-M symbol and
+    the number.
     """
-    _refuse_other_kinds(block)
-    listed = _listed(block)
-    settings = _declared(block, metric) if listed is None else _completed(listed, block, metric)
+    if magnetic is not None:
+        settings = [Setting("the magnetic operations", magnetic)]
+    elif (listed := _listed(block)) is not None:
+        settings = _completed(listed, block, metric)
+    else:
+        settings = _declared(block, metric)
     fitting = [each for each in settings if each.operations.strain(metric) <= MAX_STRAIN]
     if not fitting:
         raise StructureError(
@@ -84,19 +88,13 @@ def read_settings(block: Block, metric: np.ndarray) -> list[Setting]:
     return fitting
 
 
-def _refuse_other_kinds(block: Block) -> None:
-    def has(pattern: str) -> bool:
-        return any(re.match(pattern, tag) and block.text(tag) for tag in block.tags())
-
-    if has("_space_group_symop_ssg|_space_group_symop_magn_ssg|_atom_site_displace_(fourier|spe)"):
+def refuse_modulated(block: Block) -> None:
+    """Refuse a structure with superspace symmetry, or with waves of displacements or moments."""
+    waves = "_space_group_symop_(magn_)?ssg|_atom_site_(displace|moment)_(fourier|spe)"
+    if any(re.match(waves, tag) and block.text(tag) for tag in block.tags()):
         raise StructureError(
-            "This is a modulated structure, with superspace symmetry and no periodic cell. "
-            "Export the average structure or a commensurate supercell as a plain CIF."
-        )
-    if has("_space_group_symop_magn|_space_group_magn|_magnetic_space_group"):
-        raise StructureError(
-            "This is a magnetic CIF, whose symmetry operations are not read. Export the "
-            "structure as a plain CIF or a POSCAR, and set the moments on the Atoms."
+            "This is a modulated (incommensurate) structure, with superspace symmetry and no "
+            "periodic cell. Export the average structure or a commensurate supercell as a CIF."
         )
 
 

@@ -38,6 +38,8 @@ class Site:
     multiplicity: int | None
     bears_hydrogen: bool  # according to the label or the file
     part: tuple[str, str] | None  # disorder assembly and group
+    hydrogens: int = 0  # how many it bears, where the file says so
+    charge: int | None = None  # as in the type symbol Fe3+
 
     @property
     def is_full(self) -> bool:
@@ -112,8 +114,11 @@ def read_sites(
         hydrogen |= bool(re.fullmatch("[1-9]", attached or ""))
         rounding = np.array([_rounding(text or "") if kind == "fract" else 0 for text in xyz])
         group = (part[0] or "", part[1]) if part[1] and part[1] != "0" else None
+        extras = _hydrogens(element, (symbol or "", label or ""), attached), _charge(symbol or "")
         sites.append(
-            Site(name, element, position, rounding, occupancy, multiplicity, hydrogen, group)
+            Site(
+                name, element, position, rounding, occupancy, multiplicity, hydrogen, group, *extras
+            )
         )
     if not formula:
         _note_doubtful_labels([a for a, b in zip(labels, types) if a and not b], notes)
@@ -168,6 +173,25 @@ def _element(name: str, formula: Collection[str], *, is_type: bool = False) -> s
 def _names_hydrogen(name: str, element: str) -> bool:
     water = element == "O" and name[:1] in ("W", "w")
     return water or any(e == element and pattern.match(name) for pattern, e in _GROUPS)
+
+
+def _hydrogens(element: str, names: tuple[str, str], attached: str | None) -> int:
+    """Return the H that a column or a name such as `Wat1`, `OH2` or the type `NH4` gives a site."""
+    if re.fullmatch("[1-4]", attached or ""):
+        return int(attached or 0)
+    symbol, label = names
+    if match := re.fullmatch(rf"{element}H([234])\d?[-+]?", symbol or label * (element == "N")):
+        return int(match[1]) if symbol or match[1] == "4" else 0
+    if element != "O":
+        return 0
+    if any(re.match(r"w|h2o(?![a-z])|o-?w|o\d+w", name, re.I) for name in names):
+        return 2
+    return int(any(re.match("O-?H|Oh", name) for name in names))
+
+
+def _charge(symbol: str) -> int | None:
+    match = re.fullmatch(r"[A-Za-z]{1,2}(?:([1-7])\+|\+([1-7]))", symbol)
+    return int(match[1] or match[2]) if match else None
 
 
 def _note_doubtful_labels(labels: list[str], notes: list[str]) -> None:

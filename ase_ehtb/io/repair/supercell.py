@@ -1,0 +1,112 @@
+"""A small ordered supercell with the composition of a disordered crystal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ase_ehtb.errors import StructureError
+from ase_ehtb.io.cif.crystal import Crystal
+from ase_ehtb.io.cif.formula import formula_text
+from ase_ehtb.io.repair.alternatives import Alternatives
+from ase_ehtb.io.repair.arrangement import Tiling, arrange, build
+from ase_ehtb.io.repair.counts import Census
+from ase_ehtb.io.repair.ions import Ions, imbalance_note
+from ase_ehtb.io.repair.ordered import AVERAGE, Ordered
+
+MAX_SUPERCELL_ATOMS = 200
+"""No supercell is larger than this, unless the file's own cell is."""
+
+_NEAR = 0.02  # a relative error in the amount of each dopant that ends the search
+_SITE_NEAR = 0.1  # the same for the occupancy of each site
+_ATOMS_PER_ERROR = 2000  # failing that, 20 atoms more must gain 1%
+_ARRANGED = 4  # sizes that are tried if the rules do not allow the counts
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    repeats: int
+    counts: np.ndarray  # (kind,)
+    error: float
+    charge: float  # of its ions, where they should balance
+    cost: float
+
+
+def supercell(options: Alternatives, ions: Ions) -> Ordered:
+    """Return the smallest supercell that is near the file's composition, or else the best."""
+    census, size = Census.of(options), options.shares.sum()
+    charges = census.contents @ ions.charges
+    rest = ions.carriers - charges @ census.amounts  # per cell, of the atoms that are always there
+
+    def plan(repeats: int, counts: np.ndarray) -> _Plan:
+        lone = census.contents.sum(axis=1) == 1  # conformers need not keep their ratio
+        off = np.abs(counts / repeats - census.amounts) / census.places
+        error = max(census.error(counts, repeats), off[lone].max(initial=0) * _NEAR / _SITE_NEAR)
+        charge = round(charges @ counts + rest * repeats) if ions.balanced else 0
+        cost = (error > _NEAR + 1e-9) * error + repeats * size / _ATOMS_PER_ERROR + bool(charge)
+        return _Plan(repeats, counts, error, charge, cost)
+
+    def is_good(each: _Plan) -> bool:
+        return each.error <= _NEAR + 1e-9 and not each.charge
+
+    plans, tried = [], []
+    sizes = iter(range(1, int(MAX_SUPERCELL_ATOMS / size) + 1) or [1])
+    for _ in range(_ARRANGED):
+        for repeats in sizes:
+            balance = (charges, round(-rest * repeats)) if ions.balanced else None
+            plans.append(plan(repeats, census.nearest(repeats, census.amounts * repeats, balance)))
+            if is_good(plans[-1]):
+                break
+        if not plans:
+            break
+        plans.sort(key=lambda each: (not is_good(each), each.cost))
+        wanted = plans.pop(0)
+        tiling = Tiling.roundest(options.crystal.cell, wanted.repeats)
+        there = arrange(options, tiling, wanted.counts)
+        got = plan(wanted.repeats, np.bincount(options.kinds, there.sum(axis=1)))
+        tried.append((got, tiling, there))
+        if got.cost <= wanted.cost + 1e-9:
+            break
+    best, tiling, there = min(tried, key=lambda each: (not is_good(each[0]), each[0].cost))
+    crystal = build(options, tiling, there)
+    carriers = charges @ best.counts / best.repeats + rest
+    return _described(options, ions, crystal, best, carriers - ions.carriers)
+
+
+def _described(
+    options: Alternatives, ions: Ions, crystal: Crystal, plan: _Plan, extra: float
+) -> Ordered:
+    """Say how near the supercell is; `extra` is its carriers per cell beyond the file's."""
+    true, counts = options.contents(), crystal.counts()
+    got = {element: counts.get(element, 0) / plan.repeats for element in true}
+    cells = f"{plan.repeats} of the file's cells" if plan.repeats > 1 else "the file's cell"
+    if any(true[e] - got[e] > max(0.15 * true[e], 2 / plan.repeats) for e in true) or not counts:
+        raise StructureError(
+            f"The sites give {formula_text(true)} in the cell, but no more than "
+            f"{formula_text(got)} was found room for without overlapping atoms. Check the "
+            "occupancies, or give the alternatives their _atom_site_disorder_group."
+        )
+    doping = abs(ions.carriers) if ions.ionic and not ions.balanced else np.inf
+    if abs(extra) > 0.5 * doping:
+        raise StructureError(
+            f"The doping of {formula_text(true, 3)} is too dilute for a supercell of up to "
+            f"{MAX_SUPERCELL_ATOMS} atoms. Pass {AVERAGE}, which fills the bands exactly."
+        )
+    exact = formula_text(true, 3) == formula_text(got, 3)
+    text = f"They were ordered in {cells}, {formula_text(counts)}, which is " + (
+        "the file's composition."
+        if exact
+        else f"{formula_text({e: n for e, n in got.items() if n}, 3)} per cell against the file's "
+        f"{formula_text(true, 3)}."
+    )
+    if lost := [element for element in true if not got[element]]:
+        text += f" There is too little {', '.join(lost)} for one atom."
+    if plan.charge:
+        text += (
+            f" Its ions do not balance as the file's do, so it has a charge of {plan.charge:+g}, "
+            "which keeps their shells closed."
+        )
+    elif not ions.balanced and abs(extra) > 0.005:
+        text += f" It has {abs(extra):.2g} electrons per cell too {'many' if extra > 0 else 'few'}."
+    text += " This is one even arrangement of many; its folded bands and small gaps are its own."
+    notes = (text, *imbalance_note(ions, list(true)))
+    return Ordered(crystal, plan.repeats, plan.charge, notes, "disorder ordered in a supercell")
