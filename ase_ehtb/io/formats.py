@@ -15,9 +15,10 @@ from ase_ehtb.io import mol, pdb, programs, xyz
 from ase_ehtb.io.cif.checks import shortest_contact
 from ase_ehtb.io.cif.crystal import check_atom_count
 from ase_ehtb.io.electrons import atoms_of_row, with_electrons
-from ase_ehtb.io.occupancy import check_full_occupancy
+from ase_ehtb.io.occupancy import check_full_occupancy, is_disordered
 from ase_ehtb.io.poscar import POSCAR, prepared_poscar
 from ase_ehtb.io.pymatgen_json import from_pymatgen_json
+from ase_ehtb.io.repair.other_formats import with_hydrogen, with_whole_atoms
 from ase_ehtb.io.text import plain_typography
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.neighbors import find_pairs
@@ -47,7 +48,7 @@ def is_binary_format(data: bytes) -> bool:
 
 
 def read_other(
-    name: str, content: str | bytes, index: int | None, allow_missing: bool = False
+    name: str, content: str | bytes, index: int | None, disorder: str, missing_atoms: str
 ) -> tuple[Atoms, list[str]]:
     """Return a file's only structure, or the one at `index`, and the warnings that go with it."""
     kind = _kind(name, content) if isinstance(content, str) else None
@@ -61,7 +62,7 @@ def read_other(
                 if kind == "mol" and index is None and len(parts) > 1:
                     notes.append(f"Of its {len(parts)} records, only the first is read. {_CHOICE}")
                     wanted = slice(1)
-                frames = [_read_part(part, kind, allow_missing, notes) for part in parts[wanted]]
+                frames = [_read_part(part, kind, missing_atoms, notes) for part in parts[wanted]]
             else:
                 frames = _read_with_ase(name, content, kind, wanted, notes)
     except EHTBError:
@@ -80,9 +81,15 @@ def read_other(
         raise StructureError(
             "There are no atoms." if index is None else f"There is no structure at block={index}."
         )
-    check_atom_count(len(frames[0]))
-    check_atoms(frames[0])
-    return with_electrons(frames[0], notes), notes
+    atoms = frames[0]
+    check_atom_count(len(atoms))
+    if is_disordered(atoms):
+        atoms = with_whole_atoms(with_electrons(atoms, notes), disorder, notes)
+        check_atoms(atoms)
+    else:
+        check_atoms(atoms)
+        atoms = with_electrons(atoms, notes)
+    return with_hydrogen(atoms, notes) if missing_atoms == "add-hydrogen" else atoms, notes
 
 
 def count_parts(name: str, text: str) -> int:
@@ -131,9 +138,9 @@ def _kind(name: str, text: str) -> str | None:
     return "orca-in" if programs.ORCA_INPUT.search(text[:1_000_000]) else None
 
 
-def _read_part(text: str, kind: str | None, allow_missing: bool, notes: list[str]) -> Atoms:
+def _read_part(text: str, kind: str | None, missing_atoms: str, notes: list[str]) -> Atoms:
     if kind == "mol":
-        return mol.read_record(text, allow_missing, notes)
+        return mol.read_record(text, missing_atoms, notes)
     if kind == "pdb":
         return pdb.read_model(text, notes)
     if kind == "pymatgen":

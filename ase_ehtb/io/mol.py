@@ -10,7 +10,13 @@ from ase_ehtb.errors import StructureError
 from ase_ehtb.io.cif.checks import shortest_contact
 from ase_ehtb.io.cif.crystal import check_atom_count
 from ase_ehtb.io.cif.formula import element_named
-from ase_ehtb.io.valence import open_carbons, open_valences, orders_from_lengths, report_implicit
+from ase_ehtb.io.valence import (
+    IMPLICIT_HYDROGENS,
+    open_carbons,
+    open_valences,
+    orders_from_lengths,
+    report_implicit,
+)
 from ase_ehtb.structure.neighbors import find_pairs
 from ase_ehtb.structure.stated import KEYS, mark_spin
 
@@ -69,10 +75,10 @@ def split_records(text: str) -> list[str]:
     return [part for part in re.split(r"(?m)^\$\$\$\$.*\n?", text) if part.strip()]
 
 
-def read_record(text: str, allow_missing: bool, notes: list[str]) -> Atoms:
+def read_record(text: str, missing_atoms: str, notes: list[str]) -> Atoms:
     """Return one molecule, with formal charges and radicals as initial charges and moments."""
     if text.startswith(MOL2_RECORD):
-        return _read_mol2(text, allow_missing, notes)
+        return _read_mol2(text, missing_atoms, notes)
     lines = text.split("\n")
     # Pasting often loses an empty title, so the counts need not be on the fourth line.
     at = next((n for n, line in enumerate(lines) if COUNTS_LINE.match(line)), 3)
@@ -86,7 +92,7 @@ def read_record(text: str, allow_missing: bool, notes: list[str]) -> Atoms:
     if len(bonds) or drawn or not (1 in atoms.numbers or len(find_pairs(atoms, 3.0))):  # or bonds
         stated = np.select([valences == 0, np.isin(valences, _NO_BONDS)], [np.nan, 0], valences)
         lacking = open_valences(atoms, bonds, orders, _UNSHARED[radicals], stated)
-        report_implicit(atoms, lacking, allow_missing, notes)
+        report_implicit(atoms, lacking, missing_atoms, notes)
     if drawn:
         _report_drawing(atoms, bonds, lengths, notes)
 
@@ -116,7 +122,8 @@ def _report_drawing(atoms: Atoms, bonds: np.ndarray, lengths: np.ndarray, notes:
         "The coordinates are a 2D drawing, whose lengths and angles are not the molecule's. Use a "
         "3D structure, such as PubChem's conformer or that of `obabel IN -O OUT.sdf --gen3d`."
     )
-    if any(d < shortest_contact(*atoms.symbols[ends]) for ends, d in zip(bonds, lengths)):
+    crowded = any(d < shortest_contact(*atoms.symbols[ends]) for ends, d in zip(bonds, lengths))
+    if crowded or atoms.has(IMPLICIT_HYDROGENS):  # a drawing shows no place for them
         raise StructureError(message)
     notes.append(message)
 
@@ -191,7 +198,7 @@ def _v3000(text: str) -> _Table:
     return table
 
 
-def _read_mol2(text: str, allow_missing: bool, notes: list[str]) -> Atoms:
+def _read_mol2(text: str, missing_atoms: str, notes: list[str]) -> Atoms:
     parts = re.split(r"@<TRIPOS>(\w+).*\n", re.sub(r"(?m)^#.*\n", "", text))
     sections = {name: body.split("\n") for name, body in zip(parts[1::2], parts[2::2])}
     rows = {
@@ -214,11 +221,12 @@ def _read_mol2(text: str, allow_missing: bool, notes: list[str]) -> Atoms:
             table.marks["CHG"][places[atom]] = int(value)
     atoms = table.to_atoms()
     bonds, orders, lengths = table.bond_arrays(atoms)
-    if drawn := _is_drawing(atoms, bonds, lengths, ""):
-        _report_drawing(atoms, bonds, lengths, notes)
+    drawn = _is_drawing(atoms, bonds, lengths, "")
     if len(bonds):
         orders = orders if drawn else np.maximum(orders, orders_from_lengths(atoms, bonds, lengths))
-        report_implicit(atoms, open_carbons(atoms, bonds, orders), allow_missing, notes)
+        report_implicit(atoms, open_carbons(atoms, bonds, orders), missing_atoms, notes)
+    if drawn:
+        _report_drawing(atoms, bonds, lengths, notes)
     if all(len(row) > 8 for row in rows["ATOM"]):
         atoms.new_array("partial_charges", np.array([float(row[8]) for row in real]))
     return atoms

@@ -27,13 +27,50 @@ def check_full_occupancy(atoms: Atoms) -> None:
         if found := list(dict.fromkeys(partial)):
             raise StructureError(
                 f"Sites have partial occupancy: {'; '.join(found[:8])}. These Atoms hold a whole "
-                "atom on each, which is not the crystal in the file. Build an ordered supercell, "
-                'or read a CIF with read_structure(path, disorder="majority"). To compute the '
+                "atom on each, which is not the crystal in the file. Read the file with "
+                'read_structure(path, disorder="supercell") or disorder="average". To compute the '
                 f"Atoms as they are, `del atoms.{where}`."
             )
 
 
 _ARRAYS = ("occupancy", "occupancies")
+
+
+def is_disordered(atoms: Atoms) -> bool:
+    """Tell whether the Atoms carry a record of partly occupied sites."""
+    return any(_partial_in_info(atoms)) or any(any(_partial_in_array(atoms, n)) for n in _ARRAYS)
+
+
+def occupancies_of(atoms: Atoms) -> list[dict[str, float]]:
+    """Return the share of each element on each atom's site."""
+    symbols = atoms.get_chemical_symbols()
+    for name in _ARRAYS:
+        if any(_partial_in_array(atoms, name)):
+            return [{symbol: float(n)} for symbol, n in zip(symbols, atoms.arrays[name])]
+    record = {str(kind): shares for kind, shares in atoms.info["occupancy"].items()}
+    kinds = atoms.arrays.get("spacegroup_kinds")
+    if kinds is None and len(record) != len(atoms):
+        raise StructureError(
+            "Sites have partial occupancy, but the file does not say which atoms they are. Read "
+            "the CIF that it was made from."
+        )
+    found = (record.get(str(kind)) for kind in (range(len(atoms)) if kinds is None else kinds))
+    return [
+        _known(shares) if isinstance(shares, Mapping) else {symbol: 1.0}
+        for symbol, shares in zip(symbols, found)
+    ]
+
+
+def drop_occupancies(atoms: Atoms) -> None:
+    """Delete the record of occupancies, and of the symmetry that goes with it."""
+    for name in (*_ARRAYS, "spacegroup_kinds", "spacegroup", "unit_cell"):
+        atoms.arrays.pop(name, None)
+        atoms.info.pop(name, None)
+
+
+def _known(shares: Mapping) -> dict[str, float]:
+    # ASE keeps CIF's "?" and "." as text; both mean the default, 1.
+    return {e: 1.0 if isinstance(n, str) else float(n) for e, n in shares.items()}
 
 
 def _partial_in_info(atoms: Atoms) -> Iterator[str]:
@@ -45,8 +82,7 @@ def _partial_in_info(atoms: Atoms) -> Iterator[str]:
     present = None if kinds is None else {str(kind) for kind in kinds}
     for kind, shares in record.items():
         if isinstance(shares, Mapping) and (present is None or str(kind) in present):
-            # ASE keeps CIF's "?" and "." as text; both mean the default, 1.
-            known = {e: 1.0 if isinstance(n, str) else float(n) for e, n in shares.items()}
+            known = _known(shares)
             if not all(map(is_full, known.values())) or len(known) > 1:
                 yield ", ".join(f"{element} {share:g}" for element, share in known.items())
 

@@ -1,5 +1,6 @@
 """The JSON of a pymatgen Structure or Molecule, as the Materials Project serves it."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from ase import Atoms
 from ase_ehtb.io.cif.crystal import check_atom_count
 from ase_ehtb.io.cif.formula import element_named
 from ase_ehtb.io.electrons import NOISE
-from ase_ehtb.io.occupancy import check_full_occupancy
+from ase_ehtb.io.occupancy import is_disordered
 from ase_ehtb.structure.stated import KEYS
 
 
@@ -24,17 +25,22 @@ def from_pymatgen_json(data: dict) -> Atoms:
         atoms.positions = np.array([site["abc"] for site in sites]) @ atoms.cell.array
     else:
         atoms.positions = [site["xyz"] for site in sites]
-    atoms.info["occupancy"] = {
-        index: {kind["element"]: kind.get("occu", 1) for kind in each}
-        for index, each in enumerate(species)
-    }
-    check_full_occupancy(atoms)
+    shares: list[Counter[str]] = [Counter() for _ in species]
+    ions = 0.0
+    for index, kind in ((index, kind) for index, each in enumerate(species) for kind in each):
+        shares[index][kind["element"]] += kind.get("occu", 1)
+        ions += kind.get("occu", 1) * (kind.get("oxidation_state") or 0)
+    atoms.info["occupancy"] = dict(enumerate(shares))
+    record = dict(atoms.info) if is_disordered(atoms) else {}
+    if record and abs(ions - (data.get("charge") or 0)) < 1e-6:
+        data = data | {"charge": 0}  # the sum of a doped crystal's nominal ions is its doping
 
     # A charge of 0 is pymatgen's default, and so does not contradict another statement.
     atoms.info = {k: v for k, v in (data.get("properties") or {}).items() if k.lower() in KEYS}
     for own, key in (("charge", "total_charge"), ("spin_multiplicity", "spin_multiplicity")):
         if data.get(own):
             atoms.info = {key: data[own]} | atoms.info | {key: data[own]}
+    atoms.info |= record
     properties = [site.get("properties") or {} for site in sites]
     for name in ("charge", "final_charge", "final_magmom"):
         values = [_plain(each.get(name)) for each in properties]

@@ -36,9 +36,11 @@ def read_structure(
     ----------
     primitive : reduce to a primitive cell, by translations that hold to 1e-5 Å
     block : which of several structures: a CIF data block's name, or an index from 0
-    disorder : "refuse" partly occupied sites in a CIF, or keep their "majority" with a warning
-    missing_atoms : "refuse" a CIF whose sites lack atoms that it speaks of, or a MOL file whose
-        H are implicit, or "ignore" that with a warning
+    disorder : "refuse" partly occupied sites; or, with a warning, return one cell whose charge
+        fills the bands as the true composition does ("average"), a small ordered "supercell", or
+        the "majority" atom of each site
+    missing_atoms : "refuse" a file that lacks atoms that it speaks of; or, with a warning, place
+        missing H from the geometry ("add-hydrogen"), or "ignore" what is missing
 
     Raises
     ------
@@ -102,4 +104,4 @@ def _read(
             raise StructureError(f"Only CIF blocks have names: block={block!r} must be an index.")
         block = int(block)
     index = None if block is None else operator.index(block)
-    return read_other(name, content, index, allow_missing=missing_atoms == "ignore")
+    return read_other(name, content, index, disorder, missing_atoms)

@@ -5,6 +5,10 @@ from ase import Atoms
 from ase.data import covalent_radii
 
 from ase_ehtb.errors import StructureError
+from ase_ehtb.structure.patches import mark_patched
+
+IMPLICIT_HYDROGENS = "implicit_hydrogens"
+"""The array in which a reader leaves the H that are to be added to each atom."""
 
 _GROUPS = {3: "B", 4: "C Si Ge", 5: "N P As", 6: "O S Se Te", 7: "F Cl Br I"}
 _ELECTRONS = {symbol: group for group, symbols in _GROUPS.items() for symbol in symbols.split()}
@@ -54,9 +58,14 @@ def open_carbons(atoms: Atoms, bonds: np.ndarray, orders: np.ndarray) -> np.ndar
     return lacking * np.isin(np.arange(len(atoms)), bonds)
 
 
-def report_implicit(atoms: Atoms, lacking: np.ndarray, allow: bool, notes: list[str]) -> None:
-    """Refuse a molecule whose atoms lack these numbers of H, or else add a warning."""
+def report_implicit(
+    atoms: Atoms, lacking: np.ndarray, missing_atoms: str, notes: list[str]
+) -> None:
+    """Refuse a molecule whose atoms lack these numbers of H, or note them, or add a warning."""
     if not lacking.any():
+        return
+    if missing_atoms == "add-hydrogen":
+        atoms.new_array(IMPLICIT_HYDROGENS, lacking.astype(int))
         return
     where = np.flatnonzero(lacking)
     named = ", ".join(f"{atoms.symbols[i]}{i + 1}" for i in where[:6]) + " …" * (len(where) > 6)
@@ -65,9 +74,12 @@ def report_implicit(atoms: Atoms, lacking: np.ndarray, allow: bool, notes: list[
         f"{named}), so the file holds only {atoms.get_chemical_formula()}."
     )
     advice = "Add the H in three dimensions, as `obabel IN -O OUT.sdf -h --gen3d` does"
-    if not allow:
+    if np.ptp(atoms.positions[:, 2]) > 1e-3:  # no drawing
+        advice = 'Pass missing_atoms="add-hydrogen" (--missing-atoms add-hydrogen) to place them'
+    if missing_atoms == "refuse":
         raise StructureError(
             f'{cause} {advice}, or compute the atoms as they are with missing_atoms="ignore" '
             "(--missing-atoms ignore)."
         )
+    mark_patched(atoms, "missing atoms ignored")
     notes.append(f"{cause} {advice}.")

@@ -7,7 +7,7 @@ from ase_ehtb.errors import LimitError, StructureError
 from ase_ehtb.limits import MAX_ATOMS
 from ase_ehtb.structure.neighbors import find_pairs
 
-__all__ = ["MAX_ATOMS", "check_structure"]
+__all__ = ["MAX_ATOMS", "check_lengths", "check_structure"]
 
 COINCIDENT = 0.1  # Å
 MAX_LENGTH = 1e7  # Å; past this, rounding error moves atoms
@@ -24,17 +24,18 @@ def check_structure(atoms: Atoms) -> None:
         raise StructureError("The structure has no atoms.")
     if len(atoms) > MAX_ATOMS:
         raise LimitError(f"{len(atoms):,} atoms are past the limit of {MAX_ATOMS:,}.")
+    check_lengths(atoms)
+    _check_contacts(atoms)
+
+
+def check_lengths(atoms: Atoms) -> None:
+    """Raise `StructureError` for NaN, absurd lengths or a flat cell."""
     bad = np.flatnonzero(~(np.abs(atoms.positions) < MAX_LENGTH).all(axis=1))
     if len(bad):
         raise StructureError(
             f"The position of atom {bad[0]} ({atoms.symbols[bad[0]]}) is NaN, infinite or absurd: "
             f"{atoms.positions[bad[0]].tolist()}. Give every atom finite coordinates in Å."
         )
-    _check_cell(atoms)
-    _check_contacts(atoms)
-
-
-def _check_cell(atoms: Atoms) -> None:
     if not (np.abs(atoms.cell.array) < MAX_LENGTH).all():
         raise StructureError(
             "The cell holds a NaN, infinite or absurd length. Give it finite vectors in Å."

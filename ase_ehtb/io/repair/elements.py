@@ -75,3 +75,8 @@ def is_transition_metal(symbol: str) -> bool:
 def oxidation_states(symbol: str, *, hard: bool = True) -> tuple[int, ...]:
     """Return a cation's charges, the commonest first; `hard` anions are O, F and Cl."""
     return _STATES[symbol][not hard] if symbol in _STATES else (valence(symbol),)
+
+
+def has_one_charge(symbol: str) -> bool:
+    """Tell whether a metal's charge is known without looking at its compound."""
+    return not is_transition_metal(symbol) and len(oxidation_states(symbol)) == 1

@@ -120,7 +120,8 @@ class _Case:
         angles = self.angles()
         if len(angles) == 1:
             (angle,) = angles
-            bent = max((113 - angle) / 10 * (angle > 95), (angle - 140) / 5)
+            ring = angle < 95 or self.skeleton.in_five_ring(self.atom)
+            bent = max((113 - angle) / 6 * (not ring), (angle - 140) / 5)
             return _tempered({4: (angle - 116) / 5, 3: bent}.get(corners, (160 - angle) / 5))
         if len(angles) == 3:
             return _tempered((sum(angles) - 342) / 3 if corners == 4 else (348 - sum(angles)) / 3)
@@ -137,10 +138,13 @@ def _carbon(case: _Case) -> float:
     elif case.pi == 2 and corners == 1 and case.names != ["C"]:  # cyanide, CO
         cost = 1.0
     else:
-        cost = {3: 4.0, 2: 7.0, 1: 9.0, 0: 11.0}.get(case.count, 0.0)
+        cost = {3: 4.0, 2: 6.0, 1: 7.0, 0: 8.0}.get(case.count, 0.0)
     if corners > 4:
         return np.inf if case.added else 0.0
-    return cost + case.shape(corners) + case.too_short() * (corners == 4)
+    shape = case.shape(corners)
+    if case.count < 4 and not sigma and corners < 4:  # a lone electron or pair may take a corner
+        shape = min(shape, case.shape(corners + 1))
+    return cost + shape + case.too_short() * (corners == 4)
 
 
 def _nitrogen(case: _Case) -> float:
@@ -148,11 +152,16 @@ def _nitrogen(case: _Case) -> float:
     if case.metals > 2 and not len(case.bonds):  # nitride, imide, amide
         return 4 * abs(2.85 - case.strength - 0.8 * hydrogens)
     if case.count >= 4:
-        cost = (1.0, 1.3, 4.0)[case.pi] + 4 * bool(case.metals) if case.added else 0.3
+        cost = (0.8, 1.3, 4.0)[case.pi] + 4 * bool(case.metals) if case.added else 0.3
         cost += case.too_short(0.02) * (case.pi == 0 and case.added > 0)
     else:
         anion = case.metals or not set(case.names) <= {"H", "C", "N", "O"}  # as in a sulfonimide
         cost = (3 - case.count) * (1.2 if anion else 2.5)
+        to_carbon = case.bonds.distances[np.array(case.names, dtype=str) == "C"]
+        if len(to_carbon) and not case.metals:  # H⁺ lengthens an amine's bonds
+            cost += min(1.5, max(0, to_carbon.mean() - 1.475) / 0.02)
+    if case.names == ["C"] and (case.pi, case.added) == (1, 1) and not case.metals:
+        cost += 1.0  # imines are rarer than their amino tautomers
     angles = case.angles()
     if case.added and len(angles) == 3:
         return cost + case.shape(4)
@@ -160,26 +169,31 @@ def _nitrogen(case: _Case) -> float:
         return cost + 5
     if len(angles) == 1 and angles[0] > 150:
         return cost + 6 * bool(case.added)
-    if case.names == ["C", "C"] and len(angles) == 1 and case.bonds.distances.max() < 1.42:
+    if len(angles) == len(case.bonds) - 1 == 1 and 1.25 < case.bonds.distances.max() < 1.42:
         # In a ring, H opens the angle at N by about 5°.
-        wider = (angles[0] - 107) / 2 if angles[0] < 113 else (angles[0] - 120.5) / 3
+        wider = (angles[0] - 119.5) / 3
+        if case.skeleton.in_five_ring(case.atom):
+            wider = (angles[0] - (105.7 if case.names == ["C", "C"] else 108.5)) / 1.5
         cost += min(1.5, max(0, -wider if case.added else wider))
     return cost
 
 
 def _oxygen(case: _Case) -> float:
     hydrogens = case.added + case.names.count("H")
-    heavy = [
-        (n, d, a) for n, d, a in zip(case.names, case.bonds.distances, case.bonds.atoms) if n != "H"
-    ]
-    longer = (heavy[0][1] - _ACID.get(heavy[0][0], heavy[0][1])) / 0.025 if len(heavy) == 1 else 0
+    bonds = zip(case.names, case.bonds.distances, case.bonds.atoms)
+    heavy = [bond for bond in bonds if bond[0] != "H"]
+    acid = len(heavy) == 1 and heavy[0][0] in _ACID
+    longer = (heavy[0][1] - _ACID[heavy[0][0]]) / 0.02 if acid else 0.0
     if not {"C", "N", "O"} & set(case.names):
-        # An H gives its O 0.8 of a bond, and each O accepts a little from others' H.
-        cost = 5 * abs(1.85 - case.strength - 0.8 * hydrogens) + 1.2 * (hydrogens == 3)
-        return cost + _tempered(-longer if hydrogens else longer * (case.strength < 1.4))
+        if not acid:  # an H gives its O 0.8 of a bond, and each O accepts a little from others' H
+            return 5 * abs(1.85 - case.strength - 0.8 * hydrogens) + 0.8 * (hydrogens == 3)
+        if not hydrogens:
+            return _tempered(longer * (case.strength < 1.6))
+        return 1.7 * hydrogens**2 + _tempered(-longer) + 4 * max(0, case.strength - 1.5)
     if case.count != 1:
         cost = (3.5 if case.added else 1.0) * (case.count == 3)
-        return cost + bool(case.added) * (_tempered(-longer) + 4 * max(0, case.strength - 0.45))
+        crowded = 4 * max(0, case.strength - 0.45)
+        return cost + bool(case.added) * (_tempered(acid / 2 - longer) + crowded)
     centre = case.skeleton.bonds[heavy[0][2]]
     ends = [
         atom
@@ -187,8 +201,8 @@ def _oxygen(case: _Case) -> float:
         if name == "O" and set(case.skeleton.names(case.skeleton.bonds[atom])[1:]) <= {"H"}
     ]
     if len(ends) > 1 or heavy[0][0] == "N":  # carboxylate, nitrate, N-oxide
-        return 0.6 * (not case.metals) + _tempered(longer)
-    return 0.3 + 4 * max(0, 0.55 - case.strength)
+        return 0.4 * (not case.metals) + _tempered(longer + 0.5)
+    return 0.3 + 4 * max(0, 0.55 - case.strength) + np.clip(longer, 0, 1.5) * (not case.metals)
 
 
 def _other(case: _Case) -> float:

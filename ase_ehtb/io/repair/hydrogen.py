@@ -5,6 +5,7 @@ from ase import Atoms
 
 from ase_ehtb.errors import StructureError
 from ase_ehtb.io.cif.sites import name_list
+from ase_ehtb.io.repair.elements import NONMETALS, has_one_charge
 from ase_ehtb.io.repair.hydrogen_counts import Wanted, count_hydrogens
 from ase_ehtb.io.repair.hydrogen_places import closest_pair, place_hydrogens
 from ase_ehtb.io.repair.skeleton import Skeleton
@@ -16,10 +17,12 @@ _IMPOSSIBLE = 0.8
 
 
 def may_lack_hydrogen(atoms: Atoms) -> bool:
-    """Tell whether a structure with no formula has carbon, or an N or O bound to nothing."""
-    pairs = bonded_pairs(atoms, 1.3)
+    """Tell whether it is worth looking for missing H in a structure that has no formula."""
+    pairs, elements = bonded_pairs(atoms, 1.3), atoms.symbols.species()
     lone = np.setdiff1d(np.arange(len(atoms)), np.r_[pairs.first, pairs.second])
-    return bool(np.any(atoms.numbers == 6) or np.isin(atoms.numbers[lone], (7, 8)).any())
+    if "C" in elements or np.isin(atoms.numbers[lone], (7, 8)).any():
+        return True
+    return "O" in elements and all(map(has_one_charge, elements - NONMETALS))
 
 
 def add_hydrogen(atoms: Atoms, wanted: Wanted, notes: list[str]) -> Atoms:
@@ -29,6 +32,8 @@ def add_hydrogen(atoms: Atoms, wanted: Wanted, notes: list[str]) -> Atoms:
     counts = count_hydrogens(skeleton, wanted)
     if not (added := int(counts.added.sum())):
         return atoms
+    if unknown := {skeleton.symbols[atom] for atom in np.flatnonzero(counts.added)} - NONMETALS:
+        raise StructureError(f"Hydrogen cannot be placed on {min(unknown)}. Add it to the file.")
     arms = place_hydrogens(skeleton, counts)
     gap, crowded = closest_pair(skeleton, arms)
     if gap < _IMPOSSIBLE:
@@ -44,10 +49,12 @@ def add_hydrogen(atoms: Atoms, wanted: Wanted, notes: list[str]) -> Atoms:
     mark_patched(complete, "H added from geometry")
 
     check = "No formula was there to check their number"
-    if wanted.total is not None:
+    if wanted.exactly is not None:
+        check = "The file's bonds gave their number"
+    elif wanted.total is not None:
         near = "" if wanted.total[0] == wanted.total[1] else "about "
         check = f"The cell now has {near}as many as the formula"
-    text = f"{added} H atoms were added from the geometry, at standard bond lengths. {check}."
+    text = f"H was added from the geometry, {added} in all, at standard bond lengths. {check}."
     polar = {
         f"{wanted.labels[atom]} ({counts.added[atom]})": None
         for atom in np.flatnonzero(counts.added)

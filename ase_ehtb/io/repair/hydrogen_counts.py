@@ -2,13 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ase_ehtb.errors import StructureError
 from ase_ehtb.io.cif.sites import name_list
-from ase_ehtb.io.repair.elements import NONMETALS, is_transition_metal, oxidation_states, valence
+from ase_ehtb.io.repair.elements import NONMETALS, has_one_charge, oxidation_states, valence
 from ase_ehtb.io.repair.evidence import State, atom_states, bond_costs
 from ase_ehtb.io.repair.program import Program
 from ase_ehtb.io.repair.skeleton import Skeleton
@@ -33,6 +33,7 @@ class Wanted:
     total: tuple[int, int] | None  # the fewest and the most H that the cell may have
     moieties: Sequence[Mapping[str, float]] = ()  # formulas of the molecules and ions
     charge: float = 0.0
+    exactly: np.ndarray | None = None  # (atom,) the H to add, where a table of bonds says so
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +51,12 @@ def count_hydrogens(skeleton: Skeleton, wanted: Wanted) -> Counts:
     problem = _Lewis(skeleton, wanted, skeleton.firsts)
     free = problem.solve(total=False)
     assert free is not None  # every atom can stay as it is
+    if wanted.exactly is not None:
+        return replace(free, added=wanted.exactly)
     if wanted.total is None:
         return _without_formula(problem, free)
     best = problem.solve()
-    if _strained(problem, best, free) and 1 < len(set(problem.orbits)) < len(free.added):
+    if _strained(problem, best, free) and len(set(problem.orbits)) < len(free.added):
         best = _unsymmetric(problem, best, free)
     present = skeleton.symbols.count("H")
     if best is None or _strained(problem, best, free):
@@ -66,7 +69,8 @@ def count_hydrogens(skeleton: Skeleton, wanted: Wanted) -> Counts:
         )
     if best.added.any():
         problem.check_clear(best, problem.solve(unlike=best), _CLEAR, "the formula")
-    return Counts(best.added, best.pi, best.cost, problem.names(best, free))
+    carbons = np.where(np.array(skeleton.symbols) == "C", free.added, best.added)
+    return replace(best, overruled=problem.names(best, replace(free, added=carbons)))
 
 
 def _strained(problem: "_Lewis", best: Counts | None, free: Counts) -> bool:
@@ -86,10 +90,10 @@ def _unsymmetric(problem: "_Lewis", best: Counts | None, free: Counts) -> Counts
 
 def _without_formula(problem: "_Lewis", free: Counts) -> Counts:
     symbols, wanted = problem.skeleton.symbols, problem.wanted
-    if not free.added.any():
+    neutral = all(map(has_one_charge, set(symbols) - NONMETALS))
+    bare_oxide = neutral and "O" in symbols and "H" not in symbols  # its charges may call for H
+    if not free.added.any() and not bare_oxide:
         return free
-    metals = set(symbols) - NONMETALS
-    neutral = not any(is_transition_metal(m) or len(oxidation_states(m)) > 1 for m in metals)
     # Where all polar H is there or stated already, the charges have nothing left to decide.
     polar = np.array([name != "C" for name in symbols])
     settled = ("H" in symbols or wanted.stated.any()) and not free.added[
@@ -97,6 +101,8 @@ def _without_formula(problem: "_Lewis", free: Counts) -> Counts:
     ].any()
     neutral &= not settled
     best = problem.solve(neutral=neutral)
+    if not (best or free).added.any():
+        return best or free
     if best is None or _strained(problem, best, free):
         raise StructureError(
             f"Hydrogen cannot be added: the {free.added.sum()} H that the bond lengths and angles "
@@ -105,6 +111,9 @@ def _without_formula(problem: "_Lewis", free: Counts) -> Counts:
         )
     other = problem.solve(neutral=neutral, unlike=best)
     clear = _CLEAR if neutral or settled else _CLEAR_UNCHECKED
+    bridging = [len(each) > 1 for each in problem.skeleton.metals]
+    if not neutral and np.any(doubtful := bridging & (best.added > 0) & (wanted.stated == 0)):
+        other = replace(best, added=best.added * ~doubtful)  # it rests on the metal's charge
     problem.check_clear(best, other, clear, "with no formula, the geometry")
     return best
 
@@ -124,6 +133,8 @@ class _Lewis:
         stated = self.wanted.stated[atom]
         present = self.skeleton.names(self.skeleton.bonds[atom]).count("H")
         miss = max(stated - present, 0) - state.hydrogens if stated else 0
+        if self.wanted.exactly is not None:
+            miss = self.wanted.exactly[atom] - state.hydrogens
         return State(state.hydrogens, state.pi, state.charge, state.cost + _STATED * abs(miss))
 
     def solve(

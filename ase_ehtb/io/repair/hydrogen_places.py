@@ -4,6 +4,7 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+from ase.data import atomic_numbers, covalent_radii
 from scipy.spatial.transform import Rotation
 
 from ase_ehtb.io.repair.elements import NONMETALS, group
@@ -15,6 +16,8 @@ _LENGTHS = {"C": 1.09, "N": 1.02, "O": 0.97, "F": 0.93, "B": 1.20, "Si": 1.48, "
 _LENGTHS |= {"S": 1.34, "Cl": 1.28, "As": 1.52, "Se": 1.46, "Br": 1.41, "Te": 1.66, "I": 1.61}
 _SHORTER = {3: 0.005, 2: 0.025}  # for trigonal and linear atoms
 _ANGLES = {"O": 108.0, "S": 96.0, "Se": 93.0, "P": 96.0}  # of atoms with lone pairs
+# Degrees by which H leans towards a single bond to an electronegative atom (Bent's rule)
+_LEANS = {"O": 7.0, "F": 7.0, "Cl": 5.0, "N": 4.5, "S": 4.5}
 _TETRAHEDRAL = np.degrees(np.arccos(-1 / 3))
 _WATER = 104.5
 # The H···A distance of a hydrogen bond in Å, and its relative strength
@@ -162,9 +165,23 @@ class _Placer:
             normal, half = _unit(np.cross(*bonds)), np.radians(107.5 / 2)
             slots = [np.cos(half) * _unit(away) + sign * np.sin(half) * normal for sign in (1, -1)]
             slots += [away] * (element == "O" and count == 1)
-        else:
+        elif corners == 2:
             slots = [away]
+        else:
+            lean = np.radians(self._lean(atom))
+            slots = [np.cos(lean) * _unit(away) + np.sin(lean) * _unit(bonds[0] - bonds[1])]
         return length * np.array(list(combinations(_unit(np.array(slots)), count))), 0.0
+
+    def _lean(self, atom: int) -> float:
+        """Return the degrees by which a trigonal C's H leaves the bisector for its first bond."""
+        partners = self.skeleton.partners(atom)
+        if self.skeleton.symbols[atom] != "C":
+            return 0.0
+        leans = []
+        for name, distance in zip(self.skeleton.names(partners)[:2], partners.distances):
+            ratio = distance / (covalent_radii[6] + covalent_radii[atomic_numbers[name]])
+            leans.append(_LEANS.get(name, 1.5) * np.clip((ratio - 0.86) / 0.08, 0, 1))
+        return leans[0] - leans[1]
 
     def _cone(self, atom: int, corners: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the turns of the H about an atom's only bond, and their torsional strain."""

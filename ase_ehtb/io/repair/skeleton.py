@@ -95,6 +95,17 @@ class Skeleton:
             *(np.concatenate(p) for p in zip(vars(bonds).values(), vars(metals).values()))
         )
 
+    def in_five_ring(self, atom: int) -> bool:
+        """Tell whether an atom's first two bonds close a ring of five."""
+        bonds = self.bonds[atom]
+        heavy = bonds.select(np.array(self.names(bonds), dtype=str) != "H")
+        ends = [v + self.bonds[a].vectors for a, v in zip(heavy.atoms, heavy.vectors)]
+        if len(ends) < 2:
+            return False
+        first, second = (each[np.linalg.norm(each, axis=1) > 2.05] for each in ends[:2])
+        gaps = np.linalg.norm(first[:, None] - second, axis=2)
+        return bool(np.any((gaps > 1.25) & (gaps < 1.85)))
+
     def molecules(self) -> list[list[int]]:
         """Return the atoms of each covalently bonded piece."""
         seen: set[int] = set()
