@@ -1,6 +1,7 @@
 """`Basis`: a set of extended-Hückel parameters."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -80,8 +81,10 @@ class Basis:
         return max(self[symbol].shells, key=rank)
 
     def caveats(self, symbols: Iterable[str], periodic: bool = True) -> Caveats:
-        """Return what the results for a structure of these elements should not be trusted with."""
-        return caveats_of(self.name, {symbol: self[symbol] for symbol in symbols}, periodic)
+        """Return what the results for a structure of these atoms should not be trusted with."""
+        names = list(symbols)
+        counts = Counter(map(table.element_of, names))
+        return caveats_of(self.name, {name: self[name] for name in set(names)}, counts, periodic)
 
     @classmethod
     def load(cls, source: "FilePath | Basis | Mapping[str, Any]" = "classic") -> "Basis":

@@ -4,7 +4,7 @@ A set is known by its figures and not by its name, so a caveat outlives an edit 
 element, and a round trip through a file.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from ase_ehtb.basis import shipped
@@ -12,6 +12,7 @@ from ase_ehtb.basis.ions import LANTHANIDES, closed_shell_ions
 from ase_ehtb.basis.shells import Element
 from ase_ehtb.basis.table import element_of
 
+_COVALENT = {"H", "C", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "I"}  # no salt of these alone
 _OTHER_VALENCES = {"Ce": 4, "Pr": 4, "Tb": 4, "Nd": 2, "Sm": 2, "Eu": 2, "Dy": 2, "Tm": 2, "Yb": 2}
 
 
@@ -22,9 +23,12 @@ class Caveats:
     general: tuple[str, ...] = ()
     gap: tuple[str, ...] = ()
     bonding: tuple[str, ...] = ()
+    no_gap: tuple[str, ...] = ()  # warnings, if the neutral solid comes out without a gap
 
 
-def caveats_of(name: str, elements: Mapping[str, Element], periodic: bool) -> Caveats:
+def caveats_of(
+    name: str, elements: Mapping[str, Element], counts: Mapping[str, int], periodic: bool
+) -> Caveats:
     """Return the caveats of a structure that is made of these elements of the set `name`."""
     if any(element.follows_neighbours for element in elements.values()):
         return Caveats(
@@ -37,8 +41,12 @@ def caveats_of(name: str, elements: Mapping[str, Element], periodic: bool) -> Ca
             ),
         )
     if any(_is_classic(element_of(symbol), element) for symbol, element in elements.items()):
-        better = "; --basis bands-1 is fitted to gaps" * periodic
-        return Caveats(gap=(f"Gaps from the classic parameters are qualitative{better}.",))
+        fitted = _fitted_set(counts) if periodic else None
+        better = f"; --basis {fitted} is fitted to gaps" if fitted else ""
+        return Caveats(
+            gap=(f"Gaps from the classic parameters are qualitative{better}.",),
+            no_gap=_closed_shells(counts, fitted) if periodic else (),
+        )
     return Caveats()
 
 
@@ -51,6 +59,34 @@ def element_warnings(
         doubts = (_off_scale(symbol, element) or element.note, _valence(symbol, element, counts))
         found += [f"Take care with {symbol} in the basis {name!r}: {x}." for x in doubts if x]
     return found
+
+
+def _fitted_set(symbols: Collection[str]) -> str | None:
+    """Return the best of the sets that are fitted to gaps and have these elements."""
+    for name in ("bands-2", "bands-1"):
+        if name in shipped.names() and set(symbols) <= set(shipped.read(name)[0]):
+            return name
+    return None
+
+
+def _closed_shells(counts: Mapping[str, int], fitted: str | None) -> tuple[str, ...]:
+    """Doubt a missing gap, if the formula is that of a salt."""
+    ions = closed_shell_ions(counts)
+    if ions is None or not ions.keys() - _COVALENT:
+        return ()
+    listed = ", ".join(
+        f"{symbol}({abs(q)}{'+' if q > 0 else '−'})"
+        for symbol, q in sorted(ions.items(), key=lambda ion: (ion[1] < 0, ion[0]))
+    )
+    way_out = (
+        f'Check with basis="{fitted}" (--basis {fitted}), which is fitted to gaps.'
+        if fitted
+        else "No fitted set has all these elements; see docs/parameters.md#fitting."
+    )
+    return (
+        "The classic parameters give little or no gap, but the formula balances as closed-shell "
+        f"ions, {listed}, and most such solids have one. {way_out}",
+    )
 
 
 def _is_classic(symbol: str, element: Element) -> bool:

@@ -8,8 +8,6 @@ dictionary gives values over those of `None`. A variant takes its element's unle
 from collections.abc import Collection, Mapping
 from typing import TypeVar
 
-from ase.data import atomic_numbers
-
 from ase_ehtb.basis import free_atoms
 from ase_ehtb.basis.basis import Basis
 from ase_ehtb.basis.shells import LETTERS, Shell
@@ -20,7 +18,11 @@ Value = TypeVar("Value")
 Hubbard = Mapping[str, float] | bool | None
 SpinOrbit = Mapping[str, Mapping[int, float]] | bool | None  # by element, and then by l
 
-_F_BLOCK = {*range(58, 71), *range(91, 103)}
+_P_VACANCIES = {  # in the free atoms of the elements that form sp³ semiconductors
+    symbol: count
+    for count, group in {5: "Al Ga In", 4: "Si Ge Sn", 3: "P As Sb", 2: "S Se Te"}.items()
+    for symbol in group.split()
+}
 _OUTER_ELECTRONS = (0, 2, 2, 3)  # by l: the valence electrons that are in other shells
 
 
@@ -38,10 +40,7 @@ def _usual_hubbard(basis: Basis, name: str) -> float:
     shell = basis.correlated_shell(name)
     if shell.hubbard is not None:
         return shell.hubbard
-    # The tabulated U is that of the free atom's own correlated shell, which the set may lack.
-    symbol = element_of(name)
-    inner = atomic_numbers[symbol] in _F_BLOCK
-    return free_atoms.hubbard(symbol) if shell.l == 2 + inner else 0.0
+    return free_atoms.hubbard(element_of(name), shell.l)
 
 
 def reference_occupation(basis: Basis, name: str) -> float:
@@ -85,7 +84,14 @@ def spin_orbit_values(
 def _usual_coupling(basis: Basis, name: str, shell: Shell) -> float:
     if shell.soc is not None:
         return shell.soc
-    return free_atoms.spin_orbit(element_of(name), shell.n, shell.l)
+    symbol = element_of(name)
+    xi = free_atoms.spin_orbit(symbol, shell.n, shell.l)
+    if shell.l != 1:
+        return xi
+    # A bond's Mulliken share understates how much of it is near the nucleus, more so where
+    # polarisation shells take a part. See docs/parameters.md#spinorbit-constants.
+    step = 0.16 if basis[name].follows_neighbours else 0.10
+    return xi * (1 + step * _P_VACANCIES.get(symbol, 0))
 
 
 def for_names(table: Mapping[str, Value], names: Collection[str]) -> dict[str, Value]:

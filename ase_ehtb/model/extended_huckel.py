@@ -69,7 +69,7 @@ class ExtendedHuckel(Builder):
         return site_names(atoms, self.variants)
 
     def caveats(self, atoms: Atoms) -> Caveats:
-        own = self.basis.caveats(set(self._names(atoms)), bool(atoms.pbc.any()))
+        own = self.basis.caveats(self._names(atoms), bool(atoms.pbc.any()))
         return replace(own, general=(*own.general, *vacuum_notes(atoms)))
 
     def needs_spin(self, atoms: Atoms) -> bool:

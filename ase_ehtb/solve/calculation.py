@@ -11,7 +11,7 @@ from ase import Atoms
 from ase.dft.kpoints import BandPath
 
 from ase_ehtb.arguments import as_number
-from ase_ehtb.errors import ParameterError
+from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.kspace.mesh import KSet, Mesh
 from ase_ehtb.kspace.request import as_mesh, resolve_kpts
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
@@ -33,6 +33,8 @@ _SAME_POTENTIAL = 1e-4  # eV
 Arguments = ParamSpec("Arguments")
 Kept = TypeVar("Kept")
 
+_NO_GAP = 0.1  # eV; a salt with less is as doubtful as a metallic one
+
 
 @dataclass(frozen=True, eq=False)
 class Calculation:
@@ -41,7 +43,7 @@ class Calculation:
     atoms: Atoms
     builder: Builder
     settings: Settings
-    checks_width: bool = True  # whether a narrow band, or a stated spin, gets its warning
+    checks_width: bool = True  # whether a doubtful metal, or a stated spin, gets its warning
     _kept: dict[Callable[..., Any], tuple[Any, Any]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -203,8 +205,13 @@ class Calculation:
         states = self.mesh_states
         metal_level = float(np.mean(states.chemical_potentials))
         if filled_bands(states) is None:
-            return BandEdges.metal(metal_level)
-        return find_edges(self._survey(states), metal_level)
+            edges = BandEdges.metal(metal_level)
+        else:
+            edges = find_edges(self._survey(states), metal_level)
+        if edges.gap < _NO_GAP and self.charge == 0 and self.checks_width:
+            for doubt in self.builder.caveats(self.atoms).no_gap:
+                warn(doubt)
+        return edges
 
     def _survey(self, states: States) -> States:
         """Return states on the irreducible points of an adequate mesh."""
