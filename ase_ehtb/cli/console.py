@@ -91,6 +91,7 @@ def print_report(report: "Report", record: Mapping[str, Any], directory: object)
         lines += [("Results", f"{directory}/"), ("Files", ", ".join(record["files"]))]
         if record["earlier_files"]:
             lines += [("From earlier runs", ", ".join(record["earlier_files"]))]
+    lines += [("Patched", record["patched"])] if "patched" in record else []
     lines += [("Note", note) for note in report.notes]
     width = max((len(heading) for heading, _ in lines), default=0)
     aligned = "\n".join(f"{heading:<{width}}  {text}" for heading, text in lines)

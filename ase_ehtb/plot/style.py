@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -59,6 +60,12 @@ def energy_limits(
 def new_figure(width: float = 5.0, height: float = 4.0) -> Figure:
     """Return a figure, sized in inches, that needs no display and no pyplot."""
     return Figure((width, height), layout="constrained")
+
+
+def add_footer(figure: Figure, text: str) -> None:
+    """Write a small line of plain text below all of a figure's axes."""
+    lines = textwrap.wrap(text, int(16 * figure.get_figwidth()), max_lines=3)
+    figure.supxlabel("\n".join(map(literal, lines)), x=0.01, ha="left", fontsize=7, color="0.3")
 
 
 def save_figure(figure: Figure, path: FilePath, dpi: int = 200) -> None:

@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from ase import Atoms
+
 from ase_ehtb.errors import warn
 from ase_ehtb.io.files import replacing_together, write_csv, write_json
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.idealise import idealising_notes
+from ase_ehtb.structure.patches import patches_of
 from ase_ehtb.version import __version__
 
 if TYPE_CHECKING:
@@ -31,6 +34,11 @@ _RESULTS = re.compile(
     r"|populations(_atom|_shell|_orbital|_bond|_orbital_pair)?"
     r"|fragment_(orbitals|levels|couplings|dos|coop))\.(json|csv|png|pdf|svg|cube|bxsf|extxyz)"
 )
+
+
+def patched(atoms: Atoms) -> dict[str, str]:
+    """Return the summary's entry on how a structure differs from its file, if it does."""
+    return {"patched": text} if (text := patches_of(atoms)) else {}
 
 
 @dataclass(eq=False)
@@ -55,13 +63,17 @@ class Report:
         calculation = calculation_of(calc)
         caveats = calculation.builder.caveats(calculation.atoms)
         notes = [*caveats.general, *caveats.gap * gap, *idealising_notes(calculation.atoms)]
-        return cls(name, {"formula": formula_of(calculation.atoms)}, notes)
+        return cls(
+            name, {"formula": formula_of(calculation.atoms)} | patched(calculation.atoms), notes
+        )
 
     def add_figure(self, name: str, width: float, height: float) -> "Figure":
-        """Return a new figure of this report, sized in inches."""
-        from ase_ehtb.plot.style import new_figure
+        """Return a new figure of this report, sized in inches; it says if the file was patched."""
+        from ase_ehtb.plot.style import add_footer, new_figure
 
         self.figures[name] = new_figure(width, height)
+        if text := self.summary.get("patched"):
+            add_footer(self.figures[name], f"Patched structure: {text}")
         return self.figures[name]
 
     def add_csv(self, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -14,7 +14,7 @@ from ase_ehtb.structure.idealise import idealising_notes
 from ase_ehtb.structure.spacegroup import layer_group, space_group
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.frames import other_frames, point_text
-from ase_ehtb.workflows.report import FORMAT, Lines
+from ase_ehtb.workflows.report import FORMAT, Lines, patched
 
 _KINDS = ("molecule", "chain", "layer", "crystal")
 
@@ -29,6 +29,7 @@ def summarise(calc: CalculatorLike) -> dict[str, Any]:
         "format": FORMAT,
         "version": __version__,
         "formula": formula_of(atoms),
+        **patched(atoms),
         "spacegroup": space and space[0],
         "spacegroup_symbol": space and space[1],
         "layergroup": layer and layer[0],
