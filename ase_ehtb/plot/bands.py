@@ -15,18 +15,16 @@ from ase_ehtb.plot.style import (
     RELATIVE_ENERGY,
     SPIN_COLOURS,
     axes,
-    energy_limits,
     expect,
     point_text,
 )
+from ase_ehtb.plot.windows import band_window
 
 if TYPE_CHECKING:
     from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
 
     from ase_ehtb.solve.edges import BandEdges
 
-_SEMICORE_GAP = 5.0  # eV; bands that lie this far under the rest stay out of the default window
-_ALL_BANDS = 12.0  # eV; bands that all end this near above E_F, as a model's do, are shown whole
 _AT_EDGE = 0.01  # eV
 
 
@@ -110,18 +108,8 @@ def draw_path_frame(ax: Axes, bands: "BandStructureSymmLine") -> None:
 def energy_window(
     bands: "BandStructureSymmLine", emin: float | None = None, emax: float | None = None
 ) -> tuple[float, float]:
-    """Return limits about E_F that hold the valence bands and the first empty ones."""
-    levels = np.vstack(list(bands.bands.values())) - bands.efermi
-    order = np.argsort(-levels.max(axis=1))
-    bottoms, tops = levels.min(axis=1)[order], levels.max(axis=1)[order]
-    below, above = levels[levels <= 0], levels[levels > 0]
-    vbm, cbm = below.max() if len(below) else 0.0, above.min() if len(above) else 0.0
-    low = vbm
-    for bottom, top in zip(bottoms, tops):
-        if top > min(low - _SEMICORE_GAP, vbm - 10):
-            low = min(low, bottom)
-    high = max(tops[0], 0) if tops[0] < _ALL_BANDS else min(max(cbm + 5, 6), tops[0])
-    return energy_limits((low, high), emin, emax, 0.04)
+    """Return the user's limits about E_F, or else those of the bands that matter."""
+    return band_window(np.array(list(bands.bands.values())) - bands.efermi, emin, emax)
 
 
 def _mark_gap(ax: Axes, bands: "BandStructureSymmLine", edges: "BandEdges") -> None:

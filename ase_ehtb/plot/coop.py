@@ -17,6 +17,7 @@ from ase_ehtb.plot.style import (
     colours,
     energy_limits,
     literal,
+    mark_missing,
 )
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ def plot_coop(
     ax.axvline(0, color=INK, lw=0.5)
     ax.axhline(0, color=GUIDE, lw=0.9, ls="--", zorder=0)
     ax.set(xlim=(-reach, reach), ylim=(low, high), ylabel=RELATIVE_ENERGY)
+    mark_missing(ax, energies, np.array(list(lines.values()))[:, 0])
     spins = ", spin down dashed" * (every.shape[2] == 2)
     ax.set_xlabel(f"{_NAMES[kind]}{spins}\n← antibonding, bonding →")
     ax.locator_params(axis="x", nbins=4)

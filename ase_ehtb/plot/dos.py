@@ -6,7 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ase_ehtb.errors import ParameterError, suggest
-from ase_ehtb.plot.style import FILL, GUIDE, INK, RELATIVE_ENERGY, axes, colours, expect
+from ase_ehtb.plot.style import (
+    FILL,
+    GUIDE,
+    INK,
+    RELATIVE_ENERGY,
+    axes,
+    colours,
+    expect,
+    mark_missing,
+)
 
 if TYPE_CHECKING:
     from pymatgen.electronic_structure.dos import CompleteDos
@@ -64,6 +73,7 @@ def plot_dos(
     reach = _reach(total[:, shown])
     ax.axhline(0, color=GUIDE, lw=0.9, ls="--", zorder=0)
     ax.set(xlim=(-reach if len(total) == 2 else 0, reach), ylim=(low, high))
+    mark_missing(ax, energies, total)
     ax.set(ylabel=RELATIVE_ENERGY, xlabel="DOS (states/eV per cell)")
     ax.locator_params(axis="x", nbins=4)
     if len(total) == 2:

@@ -23,6 +23,7 @@ from ase_ehtb.plot.style import (
     expect,
     formula_text,
     literal,
+    mark_missing,
 )
 
 if TYPE_CHECKING:
@@ -191,6 +192,7 @@ def plot_fragment_dos(
             ax.plot(sign * curve, energies, color=colour, lw=1.1, label=label)
     ax.axhline(0, color=GUIDE, lw=0.9, ls="--", zorder=0)
     ax.set(xlim=(-reach * (len(signs) - 1), reach), ylim=(low, high), ylabel=RELATIVE_ENERGY)
+    mark_missing(ax, energies, values)
     ax.set_xlabel("DOS (states/eV per cell)" + "\n← spin down, spin up →" * (len(signs) - 1))
     ax.locator_params(axis="x", nbins=4)
     ax.legend(loc="upper right", fontsize="x-small", handlelength=1.0)

@@ -4,12 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, energy_limits
+from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes
+from ase_ehtb.plot.windows import level_window
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 
-_MOST_WITH_ARROWS = 60
 _LABEL_HEIGHT = 0.09  # of the window
-_ROW_HEIGHT = 0.035  # of the window; closer levels stand side by side, so their arrows fit
 
 
 def plot_levels(
@@ -27,18 +26,19 @@ def plot_levels(
     energies, electrons = states.energies[:, 0], states.occupations[:, 0] * states.degeneracy
     homo = energies[electrons > 0.01].max(initial=energies.min())
     lumo = energies[energies > homo + 1e-4].min(initial=energies.max())
-    bottom, top = energies.min(), energies[energies <= max(homo + 10, lumo + 5)].max()
-    low, high = energy_limits((bottom, top), emin, emax, 0.06, "eV")
-    for spin, (levels, counts) in enumerate(zip(energies, electrons)):
-        shown = (levels >= low) & (levels <= high)
-        marks = "↑↓"[spin] if len(energies) == 2 else None
-        _draw_column(ax, spin, levels[shown], counts[shown], high - low, marks)
+    low, high = level_window(energies, homo, lumo, emin, emax)
     names = {"HOMO": homo, "LUMO": lumo} if lumo > homo else {"HOMO": homo}
     right = 1.0 if len(energies) == 1 else 2.4  # leaves the labels a column of their own
     room = _LABEL_HEIGHT * (high - low)
     hangs = high - lumo < room < lumo - homo  # the LUMO's label goes below it, where there is room
     if emax is None and lumo > homo and not hangs:
         high = max(high, lumo + 1.2 * room)
+    # Points per unit of each axis, for the arrows.
+    scales = 72 * ax.bbox.size / ax.figure.dpi / (right + 0.55, high - low)
+    for spin, (levels, counts) in enumerate(zip(energies, electrons)):
+        shown = (levels >= low) & (levels <= high)
+        marks = "↑↓"[spin] if len(energies) == 2 else None
+        _draw_column(ax, spin, levels[shown], counts[shown], scales, marks)
     for (name, level), side in zip(names.items(), ("top", "top" if hangs else "bottom")):
         if low <= level <= high:
             ax.axhline(level, color=GUIDE, lw=0.5, ls=":", zorder=0)
@@ -50,23 +50,38 @@ def plot_levels(
 
 
 def _draw_column(
-    ax: Axes, centre: int, levels: np.ndarray, counts: np.ndarray, span: float, mark: str | None
+    ax: Axes,
+    centre: int,
+    levels: np.ndarray,
+    counts: np.ndarray,
+    scales: np.ndarray,
+    mark: str | None,
 ) -> None:
-    arrows = len(levels) <= _MOST_WITH_ARROWS
-    rows: list[list[int]] = []
-    for index, level in enumerate(levels):
-        if rows and level - levels[rows[-1][0]] < (_ROW_HEIGHT * span if arrows else 1e-4):
-            rows[-1].append(index)
-        else:
-            rows.append([index])
-    width = 0.9 / max([3, *map(len, rows)])
-    for row in rows:
-        for place, index in enumerate(row):
-            x = centre + width * (place - (len(row) - 1) / 2)
-            level, count = levels[index], counts[index]
-            colour = COLOURS[0] if count > 0.01 else COLOURS[1]
-            ax.plot([x - 0.42 * width, x + 0.42 * width], [level] * 2, color=colour, lw=1.6)
-            if arrows and count > 0.01:
-                whole = abs(count - round(count)) < 0.01
-                text = (mark or "↑↓"[: round(count)]) if whole else f"{count:.2g} e"
-                ax.text(x, level, text, ha="center", va="center" if whole else "bottom", color=INK)
+    """Draw levels that are too close for their arrows side by side. Crowded arrows shrink or go."""
+    whole = np.abs(counts - counts.round()) < 0.01
+    texts = [
+        "" if count <= 0.01 else (mark or "↑↓"[: round(count)]) if is_whole else f"{count:.2g}"
+        for count, is_whole in zip(counts, whole)
+    ]
+    ems = np.array([len(text) * (0.9 if own else 0.62) for text, own in zip(texts, whole)])
+    for size in (10, 8.5, 7, 6, 5, 0):
+        places, lanes = _lanes(levels, max(1.1 * size, 2) / scales[1])
+        width = 0.9 / lanes.max(initial=3)
+        if size * ems.max(initial=0) <= width * scales[0]:
+            break
+    for level, count, text, x in zip(levels, counts, texts, centre + width * places):
+        colour = COLOURS[0] if count > 0.01 else COLOURS[1]
+        ax.plot([x - 0.42 * width, x + 0.42 * width], [level] * 2, color=colour, lw=1.6)
+        if size and text:
+            box = {"fc": "white", "lw": 0, "pad": 0} if text[0].isdigit() else None
+            ax.text(x, level, text, ha="center", va="center", color=INK, size=size, bbox=box)
+
+
+def _lanes(levels: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each level's place, in lanes from the middle, and the lanes of its cluster."""
+    places, lanes = np.zeros(len(levels)), np.ones(len(levels), int)
+    for cluster in np.split(np.arange(len(levels)), np.flatnonzero(np.diff(levels) >= height) + 1):
+        own, order = levels[cluster], np.arange(len(cluster))
+        count = (np.searchsorted(own, own + height) - order).max(initial=1)
+        places[cluster], lanes[cluster] = order % count - (count - 1) / 2, count
+    return places, lanes

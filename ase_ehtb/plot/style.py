@@ -57,6 +57,21 @@ def energy_limits(
     return float(low), float(high)
 
 
+def mark_missing(ax: Axes, energies: np.ndarray, heights: np.ndarray) -> None:
+    """Hatch the part of a window that curves (…, energy) do not cover; it would pass for a gap.
+
+    Curves that start from nothing are taken to start below the lowest level.
+    """
+    low, high = ax.get_ylim()
+    cut = np.abs(heights[..., 0]).max() > 1e-6 * np.abs(heights).max()
+    for start, stop in [(energies[-1], high)] + [(low, energies[0])] * bool(cut):
+        if stop - start > 1e-3 * (high - low):
+            ax.axhspan(start, stop, fc="none", ec=FILL, hatch="///", lw=0, zorder=0)
+            place, style = ax.get_yaxis_transform(), {"ha": "center", "va": "center"}
+            if stop - start > 0.04 * (high - low):
+                ax.text(0.5, (start + stop) / 2, "not computed", style, transform=place, size=8)
+
+
 def new_figure(width: float = 5.0, height: float = 4.0) -> Figure:
     """Return a figure, sized in inches, that needs no display and no pyplot."""
     return Figure((width, height), layout="constrained")

@@ -24,6 +24,12 @@ from ase_ehtb.workflows.report import Report
 from ase_ehtb.workflows.setup import Source
 from ase_ehtb.workflows.summary import describe_masses
 
+_FLAT = 50.0  # electron masses; in a 4 Å cell, such a band is narrower than kT at room temperature
+
+
+def _unless_flat(mass: float) -> float | None:
+    return float(mass) if abs(mass) <= _FLAT else None
+
 
 def _as_data(own: BandMasses) -> dict[str, Any]:
     return {
@@ -33,7 +39,8 @@ def _as_data(own: BandMasses) -> dict[str, Any]:
         "energy": own.energy,
         "tensor": finite(own.tensor),
         "directions": own.directions.tolist(),
-        "masses": finite(own.masses),
+        "masses": [_unless_flat(mass) for mass in own.masses],
+        "flat": (np.abs(own.masses) > _FLAT).tolist(),
         "crossing": bool(np.isnan(own.masses).any()),
     }
 
@@ -78,9 +85,10 @@ def run_masses(source: Source, band: int | None, k: Any, spin: int, direction: A
         for own, entry in zip(bands, data[name]) if direction is not None else ():
             mass = effective_mass_along(calc, own.band, own.k, direction, own.spin)
             unit = as_direction("direction", direction).tolist()
-            entry["along"] = {"direction": unit, "mass": finite(mass)}
+            entry["along"] = {"direction": unit, "mass": _unless_flat(mass)}
             heading = f"  along {vector_text(direction)}"
-            lines.append((heading, f"band {own.band}: {mass:.4g} mₑ (a Cartesian direction)"))
+            text = "flat" if abs(mass) > _FLAT else f"{mass:.4g} mₑ"
+            lines.append((heading, f"band {own.band}: {text} (a Cartesian direction)"))
     return report
 
 

@@ -73,8 +73,7 @@ def run(
             report.add_csv("levels", *export.level_table(range(len(levels[0])), levels, electrons))
 
         # The curves cover their default range, and more if the figure does.
-        wide = emax is not None and emax > 10
-        window: dict[str, Any] = {"width": width, "emax": fermi_level + high if wide else None}
+        window: dict[str, Any] = {"width": width, "emax": bonding.curve_top(calc, width, high)}
         dos, sums = calc.get_dos(**window), calc.get_integrated_dos(**window)
         plot_dos(dos, right, by=by, integrated=sums if integrated else None, emin=low, emax=high)
         report.files["dos.json"] = lambda file: write_json(file, dos.as_dict())
@@ -85,7 +84,7 @@ def run(
             summary["coop"] = bonding.add_bond_files(report, calc, curves)
     for panel in (right, *extra):
         panel.set_ylabel("")
-        panel.tick_params(labelleft=False)
+        panel.tick_params(labelleft=False, left=route is not None)
     gap = describe_gap(summary)
     gap = gap.removeprefix("none: ") if gap.startswith("none") else f"gap {gap}"
     add_title(left, summary["formula"])

@@ -127,11 +127,16 @@ def describe_masses(bands: list[dict[str, Any]], each: bool = False) -> Lines:
     """Return lines for the masses at one point: of each band, or else of the first alone."""
     lines = []
     for own in bands if each else bands[:1]:
-        absent = "none" if own["crossing"] else "∞"
-        masses = [absent if mass is None else f"{mass:.3g}" for mass in own["masses"]]
+        flats = own.get("flat", [mass is None and not own["crossing"] for mass in own["masses"]])
+        masses = [
+            "flat" if flat else "none" if mass is None else f"{mass:.3g}"
+            for mass, flat in zip(own["masses"], flats)
+        ]
         axes = [np.array(v) / np.abs(v).max() for v in own["directions"]]
         names = ["(" + ", ".join(f"{round(x, 2) + 0:g}" for x in v) + ")" for v in axes]
-        if own["tensor"] is None:  # x, y and z are often alike
+        if all(flats):
+            text = "none: the band is flat"
+        elif own["tensor"] is None:  # x, y and z are often alike
             alike = [1, 2] if len(masses) == 5 and len(set(masses[:3])) == 1 else []
             names[0] = f"Cartesian {names[0]}"
             pairs = [pair for i, pair in enumerate(zip(masses, names)) if i not in alike]
