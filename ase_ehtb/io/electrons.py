@@ -96,7 +96,7 @@ def _use_saved_moments(atoms: Atoms, saved: dict[str, Any], keys: set[str]) -> N
 def _make_collinear(atoms: Atoms, notes: list[str]) -> None:
     """Turn moments that are vectors along one axis into numbers."""
     vectors = atoms.get_initial_magnetic_moments()
-    if vectors.ndim != 2 or not np.isfinite(vectors).all():
+    if vectors.shape[1:] != (3,) or not np.isfinite(vectors).all():
         return
     axis = np.linalg.eigh(vectors.T @ vectors)[1][:, -1]
     axis *= np.sign(axis[np.abs(axis).argmax()])

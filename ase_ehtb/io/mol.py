@@ -222,9 +222,10 @@ def _read_mol2(text: str, missing_atoms: str, notes: list[str]) -> Atoms:
     atoms = table.to_atoms()
     bonds, orders, lengths = table.bond_arrays(atoms)
     drawn = _is_drawing(atoms, bonds, lengths, "")
-    if len(bonds):
-        orders = orders if drawn else np.maximum(orders, orders_from_lengths(atoms, bonds, lengths))
-        report_implicit(atoms, open_carbons(atoms, bonds, orders), missing_atoms, notes)
+    if not drawn and (orders == 1).all():
+        orders = orders_from_lengths(atoms, bonds, lengths)
+    count_open = open_valences if len(atoms) == 1 else open_carbons
+    report_implicit(atoms, count_open(atoms, bonds, orders), missing_atoms, notes)
     if drawn:
         _report_drawing(atoms, bonds, lengths, notes)
     if all(len(row) > 8 for row in rows["ATOM"]):

@@ -16,6 +16,7 @@ from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.neighbors import bonded_pairs
 
 ATOM_LINE = re.compile(r"(?m)^(?:ATOM  |HETATM).{24}(?:[ \d-]{4}\.\d{3}){3}")
+_SHIFTED = re.compile(r"(?i)(?:ATOM|HETATM).*(?:\d\.\d{3}\D.*){3}")
 ASYMMETRIC_UNIT = (
     "It lists only the asymmetric unit, and symmetry is applied only to CIF files. "
     "Save the structure as a CIF."
@@ -32,6 +33,11 @@ def split_models(text: str) -> list[str]:
             header[line[:6]] = line
         elif line.startswith(("ATOM", "HETATM")):
             rows.append(line)
+        elif _SHIFTED.search(line) and not line.startswith("REMARK"):
+            raise StructureError(
+                f"The line {line.strip()[:40]!r} is an atom's, but does not start with ATOM or "
+                "HETATM. A PDB file has fixed columns: remove what stands before the word."
+            )
         elif line.startswith("END") and rows:
             models.append("\n".join([*header.values(), *rows]))
             rows = []

@@ -47,7 +47,7 @@ def from_pymatgen_json(data: dict) -> Atoms:
         if all(isinstance(value, int | float) for value in values):
             atoms.new_array(name, np.array(values, float))
     moments = np.array([_moment(each, kind[0]) for each, kind in zip(properties, species)])
-    if np.abs(moments).max(initial=0) > NOISE:
+    if not (np.abs(moments) <= NOISE).all():
         atoms.set_initial_magnetic_moments(moments)
     return atoms
 

@@ -70,7 +70,7 @@ def report_implicit(
     where = np.flatnonzero(lacking)
     named = ", ".join(f"{atoms.symbols[i]}{i + 1}" for i in where[:6]) + " …" * (len(where) > 6)
     cause = (
-        f"The bonds imply {lacking.sum()} hydrogen atoms that have no coordinates (implicit H, on "
+        f"The bonds imply {lacking.sum()} hydrogen atom(s) with no coordinates (implicit H, on "
         f"{named}), so the file holds only {atoms.get_chemical_formula()}."
     )
     advice = "Add the H in three dimensions, as `obabel IN -O OUT.sdf -h --gen3d` does"

@@ -188,6 +188,11 @@ def test_pdb_cells_and_models(tmp_path):
     assert totals(last) == ("HO", -1, 0) and last.get_volume() == pytest.approx(729)
 
 
+def test_pdb_with_an_indented_atom(tmp_path):
+    with pytest.raises(StructureError, match="fixed columns"):
+        read(tmp_path, "a.pdb", " " + pdb(METHYL))
+
+
 def test_pdb_without_hydrogen(tmp_path):
     with pytest.warns(EHTBWarning, match="imply 6 hydrogen"):
         read(tmp_path, "a.pdb", pdb(molecule("C6H6")[:6]))
@@ -282,3 +287,10 @@ def test_vasp_4(tmp_path):
         read(tmp_path, "POSCAR", poscar("1 2", ["F", "F", "Ca"]))
     with pytest.warns(EHTBWarning, match="Atom 2 is read as Sr.*names Ca"):
         read(tmp_path, "POSCAR", poscar("F Sr\n2 1", ["F", "F", "Ca"]))
+
+
+def test_walsh_takes_every_record(tmp_path):
+    from ase_ehtb.workflows.walsh import _read_images
+
+    (tmp_path / "a.sdf").write_text(f"{ANION}$$$$\n{RADICAL}$$$$\n")
+    assert [*map(totals, _read_images([tmp_path / "a.sdf"]))] == [("HO", -1, 0), ("CH3", 0, 1)]

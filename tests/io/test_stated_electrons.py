@@ -226,7 +226,7 @@ def test_the_keyword_of_a_saved_calculator(tmp_path, name):
 def test_batch_rows(tmp_path):
     source = ase.db.connect(tmp_path / "in.db")
     source.write(HYDROXIDE, total_charge=-1)
-    source.write(HYDROXIDE, total_charge=1, multiplicity=3)
+    source.write(HYDROXIDE, data={"charge": 1, "spin": 3})
     run_batch([tmp_path / "in.db"], tmp_path / "out.db", jobs=1)
     anion, triplet = sorted(ase.db.connect(tmp_path / "out.db").select(), key=lambda r: r.charge)
     assert [anion.charges.sum(), triplet.charges.sum()] == pytest.approx([-1, 1])

@@ -162,9 +162,7 @@ def _rows(path: Path, kind: str) -> Iterator[Any]:
         finally:
             reader.close()
         database, last = connect(path, type=kind, use_lock_file=False), 0
-        while page := list(
-            database.select(f"id>{last}", limit=_PAGE, sort="id", include_data=False)
-        ):
+        while page := list(database.select(f"id>{last}", limit=_PAGE, sort="id")):
             yield from page
             last = page[-1].id
     except (sqlite3.Error, OSError, ValueError, KeyError) as error:
