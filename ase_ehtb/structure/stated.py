@@ -174,7 +174,10 @@ def warn_of_unused_spin(atoms: Atoms, charge: float, found: float | None = None)
         return
     if (total := stated_moment(atoms)) is not None:
         holds = abs(charge - atoms.get_initial_charges().sum()) < ROUNDING  # not for another ion
-        if holds and (found is None or abs(abs(found) - abs(total)) > 2 * ROUNDING):
+        if found is not None:  # a start of the user's own, or of a scan, may end where it likes
+            start = np.linalg.norm(atoms.arrays["initial_magmoms"].sum(axis=0))
+            holds &= abs(start - abs(total)) < ROUNDING < abs(abs(found) - abs(total)) / 2
+        if holds:
             run = "has no spin" if found is None else f"ends with {round(found, 1) + 0.0:g}"
             in_file = atoms.info[_MARK]["magmom"]  # the commands scale it themselves
             warn(

@@ -25,6 +25,6 @@ def vacuum_notes(atoms: Atoms) -> list[str]:
     kind = ("molecule", "chain", "slab")[sum(pbc)]
     return [
         f"The cell repeats across {widths[empty].min():.1f} Å of vacuum along "
-        f"{' and '.join(np.array([*'abc'])[empty])}. For an isolated {kind}, give "
+        f"{', '.join(np.array([*'abc'])[empty])}. For an isolated {kind}, give "
         f"--pbc {' '.join(map(str, pbc))}, or set atoms.pbc = {pbc}."
     ]

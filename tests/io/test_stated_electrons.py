@@ -18,6 +18,7 @@ from ase_ehtb import (
     freeze_distortion,
     read_structure,
     run_batch,
+    spin_states,
     walsh,
 )
 from ase_ehtb.cli.main import main
@@ -260,6 +261,14 @@ def test_the_advice_gives_the_stated_state(tmp_path):
     assert "ends with 0" in run("a.mol", "--spinpol")[1]
     moment, doubts = run("a.mol", "--magmom", "2")
     assert moment == pytest.approx(2) and "--magmom" not in doubts
+
+
+def test_a_scan_of_spin_states_is_not_warned():
+    atoms = with_info(molecule("O2"), multiplicity=3)
+    atoms.calc = EHTB(stoner={"O": 1.5})
+    spin_states(atoms.calc)  # a warning is an error here
+    with pytest.warns(EHTBWarning, match="has no spin"):
+        atoms.get_potential_energy()
 
 
 def test_the_advice_follows_the_cell(tmp_path):
