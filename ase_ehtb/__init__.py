@@ -79,6 +79,7 @@ _LAZY = {
     "plot_walsh": "plot.walsh",
     "populations": "analysis.bonding.populations",
     "read_structure": "io.structure",
+    "read_yaehmop": "calculators.yaehmop",
     "run_batch": "workflows.batch.driver",
     "spin_states": "analysis.scans.spin",
     "spin_wave": "structure.modulation",
@@ -127,6 +128,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from ase_ehtb.calculators.molecular import transfer_integrals as transfer_integrals
     from ase_ehtb.calculators.slater_koster import SlaterKoster as SlaterKoster
     from ase_ehtb.calculators.tight_binding import TightBinding as TightBinding
+    from ase_ehtb.calculators.yaehmop import read_yaehmop as read_yaehmop
     from ase_ehtb.fit.fitting import fit_basis as fit_basis
     from ase_ehtb.fit.reference import Reference as Reference
     from ase_ehtb.io.structure import read_structure as read_structure

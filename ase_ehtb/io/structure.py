@@ -10,6 +10,8 @@ from ase_ehtb.errors import LimitError, ParameterError, StructureError, suggest,
 from ase_ehtb.io.cif.reader import read_cif
 from ase_ehtb.io.formats import is_binary_format, read_other
 from ase_ehtb.io.text import StructureLimitError, decode, plain_name, read_bytes, unpacked
+from ase_ehtb.io.yaehmop.reader import KEYWORDS, read_input
+from ase_ehtb.io.yaehmop.sections import is_yaehmop
 from ase_ehtb.structure.primitive import primitive_cell
 from ase_ehtb.structure.stated import mark_spin
 
@@ -46,14 +48,29 @@ def read_structure(
     ------
     StructureError : with the cause, the sites or the line, and the way out
     """
+    atoms = read_with_keywords(path, block, disorder, missing_atoms)
+    if stated := atoms.info.pop(KEYWORDS, None):
+        warn(
+            f"{os.path.basename(path)} also sets the calculator's {', '.join(stated)}, which Atoms "
+            "do not hold. Use read_yaehmop to get them."
+        )
+    return primitive_cell(atoms).atoms if primitive else atoms
+
+
+def read_with_keywords(
+    path: str | os.PathLike[str],
+    block: str | int | None = None,
+    disorder: str = "refuse",
+    missing_atoms: str = "refuse",
+) -> Atoms:
+    """Do what `read_structure` does, and leave in `info` the keywords that the file states."""
     check_read_options(block, disorder, missing_atoms)
     if not isinstance(path, str | os.PathLike):
         raise ParameterError(f"read_structure needs a file's path, not a {type(path).__name__}.")
     data = read_bytes(path, unpack=False)
-    atoms = parse_structure(
+    return parse_structure(
         data, os.fspath(path), block=block, disorder=disorder, missing_atoms=missing_atoms
     )
-    return primitive_cell(atoms).atoms if primitive else atoms
 
 
 def parse_structure(
@@ -95,13 +112,18 @@ def _read(
 ) -> tuple[Atoms, list[str]]:
     if not content or content.isspace():
         raise StructureError("The file is empty. Download or save it again.")
+    if isinstance(content, str) and is_yaehmop(content):
+        return read_input(content, _index(block))
     if isinstance(content, str) and (
         name.lower().endswith((".cif", ".mcif", ".mmcif")) or _CIF_TAG.search(content)
     ):
         return read_cif(content, block, disorder=disorder, missing_atoms=missing_atoms)
+    return read_other(name, content, _index(block), disorder, missing_atoms)
+
+
+def _index(block: str | int | None) -> int | None:
     if isinstance(block, str):
         if not re.fullmatch(r"-?[0-9]{1,9}", block):
             raise StructureError(f"Only CIF blocks have names: block={block!r} must be an index.")
         block = int(block)
-    index = None if block is None else operator.index(block)
-    return read_other(name, content, index, disorder, missing_atoms)
+    return None if block is None else operator.index(block)

@@ -89,6 +89,14 @@ def resolve_kpts(kpts: Any, atoms: Atoms) -> Mesh | np.ndarray | BandPath | None
     return Mesh(tuple(size), tuple(shift))
 
 
+def stated_path(request: object, atoms: Atoms) -> BandPath | None:
+    """Return the path in `kpts`, or else one that came with the atoms, while it fits their cell."""
+    if isinstance(request, BandPath):
+        return request
+    path = atoms.info.get("bandpath")
+    return path if isinstance(path, BandPath) and np.allclose(path.cell, atoms.cell) else None
+
+
 def as_mesh(points: np.ndarray, pbc: np.ndarray) -> tuple[Mesh, np.ndarray] | None:
     """If the points are a whole mesh, return it and the point that stands for each of its own."""
     points = points * pbc

@@ -8,6 +8,7 @@ from ase_ehtb.kspace.request import as_mesh
 from ase_ehtb.kspace.symmetry import Symmetry
 
 _ROUNDING = 5.1e-4  # of a coordinate that was written with three decimals
+_WEIGHT_ERROR = 2e-3  # relative
 _MOST_POINTS = 20_000
 
 
@@ -19,18 +20,28 @@ def unfold(
     The list has every image of each point, as often as its weight asks. It is `None` if
     that would take too many.
     """
-    rotations = np.concatenate([symmetry.rotations, -symmetry.rotations])
-    images = (np.column_stack([*map(_exact, (points * pbc).T)]) @ rotations).reshape(-1, 3)
+    rotations, points = np.concatenate([symmetry.rotations, -symmetry.rotations]), points * pbc
+    images, shares = _spread(np.column_stack([*map(_exact, points.T)]), weights, rotations)
+    if np.ptp(shares) < _WEIGHT_ERROR * shares.min() and (mesh := _mesh_keyword(images, pbc)):
+        return mesh
+    images, shares = _spread(points, weights, rotations)
+    most = max(_MOST_POINTS, len(images))
+    for least in range(1, int(most * shares.min() / shares.sum() + 0.01) + 1):
+        counts = least * shares / shares.min()
+        if np.abs(np.rint(counts) / counts - 1).max() < _WEIGHT_ERROR:
+            return images.repeat(np.rint(counts).astype(int), axis=0)
+    return None
+
+
+def _spread(
+    points: np.ndarray, weights: np.ndarray, rotations: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct images of the points, and the weight that falls on each."""
+    images = (points @ rotations).reshape(-1, 3)
     _, first, which = np.unique(
         np.round(images % 1, 7) % 1, axis=0, return_index=True, return_inverse=True
     )
-    shares = np.bincount(which.ravel(), np.tile(weights, len(rotations)))
-    for least in range(1, int(_MOST_POINTS * shares.min() / shares.sum()) + 1):
-        counts = least * shares / shares.min()
-        if np.abs(np.rint(counts) / counts - 1).max() < 2e-3:
-            listed = images[first].repeat(np.rint(counts).astype(int), axis=0)
-            return _mesh_keyword(listed, pbc) or listed
-    return _mesh_keyword(images[first], pbc) if np.ptp(shares) < 2e-3 * shares.min() else None
+    return images[first], np.bincount(which.ravel(), np.tile(weights, len(rotations)))
 
 
 def _exact(values: np.ndarray) -> np.ndarray:

@@ -8,8 +8,10 @@ import numpy as np
 from ase import Atoms
 
 from ase_ehtb.calculators.ehtb import EHTB
+from ase_ehtb.calculators.yaehmop import take_keywords
 from ase_ehtb.errors import ParameterError, StructureError, warn
-from ase_ehtb.io.structure import read_structure
+from ase_ehtb.io.structure import read_with_keywords
+from ase_ehtb.io.yaehmop.reader import KEYWORDS
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.structure.idealise import idealise
 from ase_ehtb.structure.primitive import primitive_cell
@@ -32,7 +34,7 @@ class Source:
 
     def read(self) -> Atoms:
         """Return the file's structure, in its own cell."""
-        return read_structure(self.file, **self.reading)
+        return read_with_keywords(self.file, **self.reading)
 
     def load(self, atoms: Atoms | None = None) -> Atoms:
         """Return the file's structure, or `atoms`, as `attach` prepares it."""
@@ -55,7 +57,9 @@ def attach(
     `charge` and `magmom` refer to the cell as given, and are scaled with it. `moments` are
     initial ones: a number for each atom, or entries such as "Fe=2.2".
     """
-    calc, atoms = EHTB(**settings), atoms.copy()
+    atoms = atoms.copy()
+    keep_cell = keep_cell or KEYWORDS in atoms.info  # a YAeHMOP input's k-points refer to its cell
+    calc = EHTB(**take_keywords(atoms, settings))
     if pbc is not None:
         set_periodicity(atoms, pbc)
     if moments:

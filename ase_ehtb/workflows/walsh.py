@@ -15,8 +15,10 @@ from ase_ehtb.arguments import as_integer, as_number
 from ase_ehtb.errors import LimitError, ParameterError
 from ase_ehtb.io.files import FilePath
 from ase_ehtb.io.formats import count_parts, is_binary_format
-from ase_ehtb.io.structure import read_structure
+from ase_ehtb.io.structure import read_with_keywords
 from ase_ehtb.io.text import decode, plain_name, read_bytes
+from ase_ehtb.io.yaehmop.reader import WALSH_VALUE, count_steps
+from ase_ehtb.io.yaehmop.sections import is_yaehmop
 from ase_ehtb.plot.style import add_title
 from ase_ehtb.plot.walsh import plot_walsh
 from ase_ehtb.structure.scans import scan
@@ -46,6 +48,8 @@ def run_walsh(
             f"{len(images)} and {'no scan' if given is None else 'a scan'}."
         )
     values, name = list(range(len(images))), "Image"
+    if not more and WALSH_VALUE in images[0].info:
+        values, name = [image.info[WALSH_VALUE] for image in images], "Walsh variable 1"
     if given is not None:
         kind = "distance" if distance else "angle" if angle else "dihedral"
         *chain, start, stop = (as_number(f"--{kind}", x) for x in given)
@@ -74,7 +78,7 @@ def _read_images(paths: Sequence[FilePath], block: Any = None, **reading: Any) -
         if len(images) + count > _MAX_IMAGES:
             raise LimitError(f"There are over {_MAX_IMAGES} images. Keep fewer.")
         blocks = range(count) if count > 1 else [block]
-        images += [read_structure(path, block=each, **reading) for each in blocks]
+        images += [read_with_keywords(path, block=each, **reading) for each in blocks]
     return images
 
 
@@ -84,6 +88,8 @@ def _count(path: FilePath) -> int:
         data = read_bytes(path)
         if not is_binary_format(data):
             text = decode(data, str(path))
+            if is_yaehmop(text):
+                return count_steps(text)
             if count := count_parts(plain_name(path), text):
                 return count
         with warnings.catch_warnings():

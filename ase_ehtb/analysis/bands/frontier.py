@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ase import Atoms
-from ase.dft.kpoints import BandPath
 
 from ase_ehtb import progress
 from ase_ehtb.analysis.convert import by_spin, to_structure
@@ -20,6 +19,7 @@ from ase_ehtb.arguments import as_integer
 from ase_ehtb.errors import StructureError, warn
 from ase_ehtb.kspace.mesh import KSet, Mesh, point_keys
 from ase_ehtb.kspace.paths import KPath, standard_path, user_path
+from ase_ehtb.kspace.request import stated_path
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
 from ase_ehtb.limits import MAX_KPOINTS
 from ase_ehtb.linalg.parallel import run_tasks
@@ -127,8 +127,8 @@ def _route(calculation: Calculation, path: Any) -> KPath:
             "If the structure repeats, set atoms.pbc."
         )
     lattice = Atoms("H", cell=atoms.cell, pbc=atoms.pbc)
-    if path is None and isinstance(calculation.request, BandPath):
-        path = calculation.request
+    if path is None:
+        path = stated_path(calculation.request, atoms)
     if path is None:
         return standard_path(lattice, None, symprec, calculation.model.time_reversal)
     return user_path(path, atoms if isinstance(path, BandPath) else lattice, None, symprec)

@@ -10,6 +10,7 @@ from ase_ehtb.analysis.convert import by_spin, to_structure
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.other_cells import path_for
 from ase_ehtb.kspace.paths import KPath, require_periodic, standard_path, user_path
+from ase_ehtb.kspace.request import stated_path
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.base import Eigenstates, Model
 from ase_ehtb.solve.calculation import Calculation
@@ -33,8 +34,8 @@ class BandRoute:
         """Return the standard path, or the user's, which refers to the cell as given."""
         require_periodic(calculation.atoms)
         symprec, types = calculation.settings.symprec, calculation.types
-        if path is None and isinstance(calculation.request, BandPath):
-            path = calculation.request
+        if path is None:
+            path = stated_path(calculation.request, calculation.atoms)
         if path is not None:
             return cls(calculation.model, user_path(path, calculation.atoms, types, symprec))
         model = calculation.primitive_model if primitive else calculation.model

@@ -50,7 +50,8 @@ def read_path(section: Section, atoms: Atoms) -> BandPath | None:
     points: dict[str, np.ndarray] = {}
     run: list[str] = []
     for line in section.counted(1, "special points"):
-        point = np.array(line.numbers("a label and three coordinates", 3, skip=1)[:3]) * atoms.pbc
+        given = line.numbers("a label and three coordinates", int(atoms.pbc.sum()), skip=1)
+        point = np.array([*given, 0, 0][:3]) * atoms.pbc
         word = line.text.split()[0]
         label = "G" if word.upper() in ("GAMMA", "GAM", "GM", "Γ") else ase_label(word)
         label = label if label.isascii() and label[:1].isalpha() else "K"

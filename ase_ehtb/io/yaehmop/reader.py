@@ -51,7 +51,7 @@ def read_input(text: str, index: int | None) -> tuple[Atoms, list[str]]:
     if "Geom Frag" in sections:
         raise sections["Geom Frag"].head.error("It is not read. List all atoms under Geometry.")
     if stray and not (sections.keys() & {"Electrons", "Charge"} and "Geometry" in sections):
-        raise stray[0].error("This is no keyword, and Geometry, or Electrons or Charge, is missing.")
+        raise stray[0].error("This is no keyword, and one that is needed is missing.")
     if "Geometry" not in sections:
         raise StructureError("The YAeHMOP input has no Geometry section after its title.")
     steps, notes = _steps(sections), []
@@ -65,7 +65,7 @@ def read_input(text: str, index: int | None) -> tuple[Atoms, list[str]]:
     try:
         geometry = read_geometry(sections, steps[index or 0].tolist())
     except StructureError as error:  # a line that is no keyword also ends the section before it
-        hint = f" Line {stray[0].number} ({stray[0].text[:70]!r}) is not understood." if stray else ""
+        hint = f" Line {stray[0].number} is not understood." if stray else ""
         raise StructureError(f"{error}{hint}") from None
     kinds = read_kinds(geometry, sections.get("Parameters"), notes)
     basis, tags = basis_for(list(kinds.values()))
@@ -136,8 +136,8 @@ def _charge(
         return sum(valence.values()) - electrons
     if other := [f"{s} {count}" for s, count in _OTHER_COUNTS.items() if s in plain]:
         notes.append(
-            f"YAeHMOP's table has valence electrons that do not suit its shells ({', '.join(other)})"
-            ". The corrected counts are used; state Electrons to choose the total."
+            f"YAeHMOP's valence electrons ({', '.join(other)}) do not suit its shells, so the "
+            "corrected counts are used. State Electrons to choose the total."
         )
     return sections[name].value("the charge") if name else 0.0
 
@@ -151,9 +151,15 @@ def _left_out(
         flags = _fragment_flags(sections[name], valence) if name in ("FMO", "FCO") else ""
         parts.append(f"{name} ({f'`ehtb fragments {flags}`' if flags else _OTHER_COMMANDS[name]})")
     notes = [f"These sections are not acted on: {'; '.join(parts)}."] if parts else []
+    for name, at in (("K Points", 0), ("Band", 1)):
+        if name in sections and "Lattice" in sections:
+            stray = (
+                stray + sections[name].body[at + 1 + len(sections[name].counted(at, "points")) :]
+            )
     if stray:
         shown = "; ".join(f"line {line.number} ({line.text[:40]!r})" for line in stray[:5])
-        notes.append(f"{len(stray)} lines are no keyword and are passed over: {shown}. Check them.")
+        more = f", and {len(stray) - 5} more" * (len(stray) > 5)
+        notes.append(f"These lines belong to no section and are passed over: {shown}{more}.")
     return notes
 
 

@@ -116,7 +116,9 @@ class Section:
         (count,), rest = line.integers(f"the number of {what}"), self.body[index + 1 :]
         if len(rest) < count:
             last = self.body[-1].number
-            raise line.error(f"It announces {count} {what}, but {len(rest)} follow, to line {last}.")
+            raise line.error(
+                f"It announces {count} {what}, but {len(rest)} follow, to line {last}."
+            )
         return rest[:count]
 
     def value(self, what: str) -> float:
@@ -165,10 +167,16 @@ def split_sections(text: str) -> tuple[dict[str, Section], list[Line]]:
             continue
         if name in _ENDS:
             _skip_block(section.head, _ENDS[name], lines)
-        while lines and _DATA.match(lines[0].text.upper()):
+        while lines and _is_data(lines[0], name):
             section.body.append(lines.popleft())
         sections[name] = section  # of two alike, the later counts
     return sections, stray
+
+
+def _is_data(line: Line, section: str) -> bool:
+    if section == "Band" and re.match(r"\S+ [-+.\d]", line.text) and _keyword(line) is None:
+        return True  # a point of a chain or layer needs only its own coordinates
+    return bool(_DATA.match(line.text.upper()))
 
 
 def _starts_with_number(lines: deque[Line], index: int) -> bool:

@@ -16,6 +16,7 @@ from ase_ehtb.io.electrons import with_electrons
 from ase_ehtb.io.files import to_json
 from ase_ehtb.io.formats import check_atoms
 from ase_ehtb.io.structure import parse_structure
+from ase_ehtb.io.yaehmop.reader import KEYWORDS
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.batch.job import Job, Outcome, Recipe
@@ -44,7 +45,10 @@ def compute(job: Job) -> Outcome | EHTBError:
         warnings.simplefilter("always", EHTBWarning)
         try:
             atoms = _read(job)
-            outcome = _results(attach(atoms, job.recipe.calculator, **job.recipe.cell), job.recipe)
+            settings = dict(job.recipe.calculator)
+            if job.recipe.default_basis and "basis" in atoms.info.get(KEYWORDS, ()):
+                del settings["basis"]
+            outcome = _results(attach(atoms, settings, **job.recipe.cell), job.recipe)
         except Exception as error:
             outcome = _failure(error, atoms)
     if outcome.status == "ok":

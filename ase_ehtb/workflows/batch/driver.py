@@ -84,6 +84,7 @@ def run_batch(
         calculator | {"basis": Basis.load(basis)},
         as_flag("bands", bands),
         as_flag("dos", dos),
+        default_basis="basis" not in calculator,
     )
     settings, digest = describe(recipe)
     with ExitStack() as stack:
@@ -93,7 +94,9 @@ def run_batch(
         )
         stack.callback(pool.close)
         store = stack.enter_context(closing(Store(db)))
-        work = (Job(each, recipe, timeout, each.fingerprint(digest)) for each in listed)
+        # Only to a YAeHMOP input does it matter whether "classic" was asked for, or is the default.
+        own = digest + b"default basis" * recipe.default_basis
+        work = (Job(i, recipe, timeout, i.fingerprint(digest, own)) for i in listed)
         counts = _work(work, len(listed), settings, pool, store)
         if csv is not None:
             store.export(csv)

@@ -16,11 +16,13 @@ from ase.db import connect
 from ase_ehtb.errors import EHTBError, ParameterError, StructureError, warn
 from ase_ehtb.io.electrons import atoms_of_row
 from ase_ehtb.io.files import FilePath
-from ase_ehtb.io.text import plain_name, read_bytes
+from ase_ehtb.io.text import decode, plain_name, read_bytes, unpacked
+from ase_ehtb.io.yaehmop.sections import is_yaehmop
 
 SUFFIXES = (".cif", ".mcif", ".mmcif", ".xyz", ".extxyz", ".vasp", ".poscar", ".traj", ".xsf",
             ".pdb", ".mol", ".sdf", ".mol2", ".gen", ".cell", ".res")  # fmt: skip
 PREFIXES = ("poscar", "contcar")
+_MOST_YAEHMOP_BYTES = 2_000_000
 _PAGE = 200  # rows of an input database that are in memory at once
 
 
@@ -32,8 +34,10 @@ class Input:
     content: bytes | Atoms | EHTBError  # the file as stored, a database row, or why it is neither
     keys: dict[str, Any] = field(default_factory=dict)  # the database row's own
 
-    def fingerprint(self, recipe: bytes) -> str:
+    def fingerprint(self, recipe: bytes, for_yaehmop: bytes | None = None) -> str:
         """Return a hash that changes with this input, and with the hash of its recipe."""
+        if for_yaehmop and isinstance(self.content, bytes) and _holds_yaehmop(self.content):
+            recipe = for_yaehmop
         digest = hashlib.sha256(recipe + json.dumps(self.keys, sort_keys=True).encode())
         if isinstance(self.content, Atoms):
             arrays = {"cell": self.content.cell.array, "pbc": self.content.pbc}
@@ -61,8 +65,9 @@ class Inputs:
                 self._table.executemany("INSERT OR IGNORE INTO inputs VALUES (?, ?)", found)
             if not len(self):
                 raise ParameterError(
-                    "No structures were found. Folders are searched for POSCAR*, CONTCAR* and "
-                    f"{' '.join(SUFFIXES)}, compressed or not; name other files one by one."
+                    "No structures were found. Folders are searched for YAeHMOP inputs, POSCAR*, "
+                    f"CONTCAR* and {' '.join(SUFFIXES)}, compressed or not; name other files one "
+                    "by one."
                 )
         except BaseException:
             self.close()
@@ -114,7 +119,9 @@ class Inputs:
                         continue
                     if os.path.isdir(entry):
                         yield from self._search(entry.path, (*above, real))
-                    elif _is_structure_name(name) and not _is_special(entry.path):
+                    elif not _is_special(entry.path) and (
+                        _is_structure_name(name) or _is_yaehmop_file(entry.path)
+                    ):
                         yield entry.path
                     else:
                         self.passed_over += 1
@@ -124,6 +131,23 @@ class Inputs:
 
 def _is_structure_name(name: str) -> bool:
     return name.endswith(SUFFIXES) or name.startswith(PREFIXES)
+
+
+def _holds_yaehmop(data: bytes) -> bool:
+    try:
+        return is_yaehmop(decode(unpacked(data, "", limit=_MOST_YAEHMOP_BYTES), ""))
+    except StructureError:
+        return False
+
+
+def _is_yaehmop_file(path: str) -> bool:
+    """Tell such a file by its content, as it has no suffix of its own."""
+    try:
+        return os.path.getsize(path) < _MOST_YAEHMOP_BYTES and _holds_yaehmop(
+            Path(path).read_bytes()
+        )
+    except (OSError, StructureError):
+        return False
 
 
 def _is_special(path: str) -> bool:

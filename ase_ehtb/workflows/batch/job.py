@@ -29,6 +29,7 @@ class Recipe:
     bands: bool
     dos: bool
     version: str = __version__
+    default_basis: bool = False  # whether none was asked for, so that a file's own counts
 
 
 def describe(recipe: Recipe) -> tuple[str, bytes]:
