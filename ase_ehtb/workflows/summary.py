@@ -78,7 +78,8 @@ def describe(summary: Mapping[str, Any]) -> Lines:
         cell = " ".join(f"{x:.3f}" for x in lengths) + " Å" + "".join(f" {x:.1f}°" for x in angles)
         lines.append(("Cell", cell))
         centre = "Γ-centred" if summary["gamma"] else "Monkhorst–Pack"
-        lines.append(("k-points", "×".join(map(str, summary["kpts"] or ())) + f", {centre}"))
+        mesh = "×".join(map(str, summary["kpts"] or ()))
+        lines.append(("k-points", f"{mesh}, {centre}" if mesh else "as listed"))
     charge = f" (charge {summary['charge']:+g})" if summary["charge"] else ""
     lines += [
         ("Basis", f"{summary['basis']}, {summary['electrons']:g} electrons{charge}"),

@@ -86,7 +86,7 @@ Bands
 gamma 0 0 0
 X .5 0 0
 M' .5 .5 0
-Gamma 0 0 0
+G 0 0 0
 Average Properties
 K Points
 3

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ase import Atoms
+from ase.dft.kpoints import BandPath
 
 from ase_ehtb import progress
 from ase_ehtb.analysis.convert import by_spin, to_structure

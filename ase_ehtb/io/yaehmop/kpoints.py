@@ -53,7 +53,7 @@ def read_path(section: Section, atoms: Atoms) -> BandPath | None:
         given = line.numbers("a label and three coordinates", int(atoms.pbc.sum()), skip=1)
         point = np.array([*given, 0, 0][:3]) * atoms.pbc
         word = line.text.split()[0]
-        label = "G" if word.upper() in ("GAMMA", "GAM", "GM", "Γ") else ase_label(word)
+        label = "G" if word.upper() in ("G", "GAMMA", "GAM", "GM", "Γ") else ase_label(word)
         label = label if label.isascii() and label[:1].isalpha() else "K"
         # One name can stand for one point only, and G is Γ.
         names = (f"{label}{n or ''}" for n in itertools.count(int(label == "G" and point.any())))

@@ -54,7 +54,8 @@ def read_input(text: str, index: int | None) -> tuple[Atoms, list[str]]:
         raise stray[0].error("This is no keyword, and one that is needed is missing.")
     if "Geometry" not in sections:
         raise StructureError("The YAeHMOP input has no Geometry section after its title.")
-    steps, notes = _steps(sections), []
+    steps = _steps(sections)
+    notes: list[str] = []
     if index is None and len(steps) > 1:
         raise sections["Walsh"].head.error(
             f"The file holds {len(steps)} geometries. Use `ehtb walsh FILE` for the diagram, or "
