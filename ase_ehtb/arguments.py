@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ase_ehtb.errors import ParameterError
+from ase_ehtb.errors import ParameterError, warn
 
 
 def as_number(
@@ -20,6 +20,13 @@ def as_number(
         raise ParameterError(f"{name} must be at least {minimum:g}, not {number:g}.")
     if above is not None and number <= above:
         raise ParameterError(f"{name} must be more than {above:g}, not {number:g}.")
+    return number
+
+
+def doubt_outside(name: str, number: float, low: float, high: float, why: str) -> float:
+    """Return `number`, with a warning if it is outside the range in which it makes sense."""
+    if not low <= number <= high:
+        warn(f"{name} is {number:g}, and makes sense from {low:g} to {high:g}: {why}.")
     return number
 
 

@@ -1,22 +1,24 @@
 """Limits of size, checked before anything large is allocated."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from ase_ehtb.errors import LimitError
 
 MAX_ATOMS = 100_000
 MAX_KPOINTS = 5_000_000
+MAX_NEIGHBOURS = 100_000  # of one atom; the shipped sets reach a few thousand
 MEMORY_VARIABLE = "EHTB_MEMORY_GB"
 
 
 def memory_limit() -> float:
     """Return the bytes that a calculation may use: the user's figure, else the machine's."""
     if stated := os.environ.get(MEMORY_VARIABLE):
-        try:
-            return float(stated) * 1e9
-        except ValueError:
-            raise LimitError(f"{MEMORY_VARIABLE} must be a number of GB, not {stated!r}.") from None
+        with suppress(ValueError):
+            if float(stated) > 0:
+                return float(stated) * 1e9
+        raise LimitError(f"{MEMORY_VARIABLE} must be a number of GB above 0, not {stated!r}.")
     try:
         total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError, OSError):  # Windows has no sysconf
@@ -38,10 +40,10 @@ def check_memory(nbytes: float, task: str, advice: str) -> None:
         )
 
 
-def check_kpoint_count(count: float) -> None:
+def check_kpoint_count(
+    count: float,
+    advice: str = "Ask for fewer, or leave kpts unset for a mesh that is dense enough.",
+) -> None:
     """Raise `LimitError` for more than `MAX_KPOINTS` k-points."""
     if count > MAX_KPOINTS:
-        raise LimitError(
-            f"{count:.3g} k-points are past the limit of {MAX_KPOINTS:,}. Ask for fewer, "
-            "or leave kpts unset for a mesh that is dense enough."
-        )
+        raise LimitError(f"{count:.3g} k-points are past the limit of {MAX_KPOINTS:,}. {advice}")

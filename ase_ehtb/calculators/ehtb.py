@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from ase.calculators import calculator as registry
 
-from ase_ehtb.arguments import as_flag, as_number
+from ase_ehtb.arguments import as_flag, as_number, doubt_outside
 from ase_ehtb.basis.basis import Basis
 from ase_ehtb.basis.interactions import Hubbard, SpinOrbit
 from ase_ehtb.basis.shells import LETTERS, MAX_INTERACTION
@@ -23,7 +23,13 @@ from ase_ehtb.solve.settings import Settings
 def _as_tolerance(name: str, value: Any) -> float:
     if not 1e-30 <= (tolerance := as_number(name, value)) < 1:
         raise ParameterError(f"{name} is the smallest overlap kept, from 1e-30 to 1, not {value}.")
-    return tolerance
+    why = "more cuts off overlaps that move the levels. Leave --overlap-tolerance unset"
+    return doubt_outside(name, tolerance, 1e-30, 1e-3, why)
+
+
+def _as_k_constant(name: str, value: Any) -> float:
+    why = "it is usually 1.75, and below 1 bonding and antibonding levels change places"
+    return doubt_outside(f"{name} (--k-constant)", as_number(name, value), 1.01, 5, why)
 
 
 def _as_energy(name: str, value: Any, least: float) -> float:
@@ -94,7 +100,7 @@ class EHTB(ForceCalculator):
 
     keywords: ClassVar[dict[str, Keyword]] = SHARED | {
         "basis": Keyword("classic", lambda name, value: Basis.load(value)),
-        "k_constant": Keyword(None, as_number),
+        "k_constant": Keyword(None, _as_k_constant),
         "weighted": Keyword(None, as_flag),
         "overlap": Keyword(True, as_flag),
         "overlap_tolerance": Keyword(OVERLAP_TOLERANCE, _as_tolerance),

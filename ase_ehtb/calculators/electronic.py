@@ -16,7 +16,7 @@ from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.mesh import KSet
 from ase_ehtb.limits import MAX_KPOINTS
 from ase_ehtb.model.base import Model
-from ase_ehtb.solve.calculation import Calculation, kept
+from ase_ehtb.solve.calculation import Calculation, calculation_of, kept
 from ase_ehtb.solve.edges import BandEdges
 from ase_ehtb.solve.states import States
 
@@ -50,13 +50,13 @@ class ElectronicCalculator(LazyCalculator):
 
     def get_band_edges(self) -> BandEdges:
         """Return the gap and its edges, found by search between the points of a mesh."""
-        edges = self._calculation_for().edges
+        edges = calculation_of(self).edges
         places = {n: k.copy() for n in ("k_vbm", "k_cbm") if (k := getattr(edges, n)) is not None}
         return replace(edges, **places)
 
     def get_fermi_level(self) -> float:
         """Return the middle of the gap, or in a metal the chemical potential."""
-        return self._calculation_for().fermi_level
+        return calculation_of(self).fermi_level
 
     def get_band_structure(
         self,
@@ -77,7 +77,7 @@ class ElectronicCalculator(LazyCalculator):
         projections : include each state's Mulliken populations by orbital and site
         npoints : about how many points the path has
         """
-        calculation, project = self._calculation_for(), as_flag("projections", projections)
+        calculation, project = calculation_of(self), as_flag("projections", projections)
         if not as_flag("line_mode", line_mode):
             if path is not None:
                 raise ParameterError("line_mode=False gives the mesh, so it takes no path.")
@@ -103,7 +103,7 @@ class ElectronicCalculator(LazyCalculator):
         emin, emax : absolute energies; by default from below the lowest level to E_F + 10 eV
         npoints : by default 2001, or more if a narrow Gaussian needs them
         """
-        return complete_dos(Integration.choose(self._calculation_for(), width, emin, emax, npoints))
+        return complete_dos(Integration.choose(calculation_of(self), width, emin, emax, npoints))
 
     def get_integrated_dos(
         self,
@@ -113,16 +113,16 @@ class ElectronicCalculator(LazyCalculator):
         npoints: int | None = None,
     ) -> "CompleteDos":
         """Return the states per cell below each energy, in the form of `get_dos`."""
-        integration = Integration.choose(self._calculation_for(), width, emin, emax, npoints)
+        integration = Integration.choose(calculation_of(self), width, emin, emax, npoints)
         return complete_dos(integration, integrated=True)
 
     def get_dos_at_fermi(self, width: float | None = None) -> float:
         """Return n(E_F) in states per eV and cell, both spins together."""
-        return float(dos_at_fermi(self._calculation_for(), width).sum())
+        return float(dos_at_fermi(calculation_of(self), width).sum())
 
     def band_structure(self) -> "ASEBandStructure":
         """Return ASE's band structure, along the path in `kpts` or else the standard one."""
-        calculation = self._calculation_for()
+        calculation = calculation_of(self)
         if self._bandpath_of is None:
             self._bandpath_of = calculation.atoms
         own = _is_like(self._bandpath_of, calculation.atoms)

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from ase.data import atomic_numbers
 
-from ase_ehtb.arguments import as_flag, as_number
+from ase_ehtb.arguments import as_flag, as_number, doubt_outside
 from ase_ehtb.basis.table import element_of
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.request import normalise_kpts
@@ -43,7 +42,24 @@ def by_element(name: str, value: Any, form: str) -> dict[str, Any]:
 
 def _as_stoner(name: str, value: Any) -> dict[str, float]:
     given = by_element(name, value, "I in eV by element, as in {'Fe': 0.93}")
-    return {s: as_number(f"{name}[{s!r}]", number, minimum=0) for s, number in given.items()}
+    values = {s: as_number(f"{name}[{s!r}]", number, minimum=0) for s, number in given.items()}
+    why = "it is in eV, and about 1 for a 3d metal"
+    return {s: doubt_outside(f"{name}[{s!r}]", number, 0, 20, why) for s, number in values.items()}
+
+
+def _as_smearing(name: str, value: Any) -> float:
+    why = "it is kT in eV, where 0.026 is room temperature"
+    return doubt_outside(name, as_number(name, value, minimum=0), 0, 1, why)
+
+
+def _as_symprec(name: str, value: Any) -> float:
+    if (length := as_number(name, value, above=0)) >= 1:
+        raise ParameterError(
+            f"{name} is how far an atom may lie from its symmetric place, in Å, so it must be "
+            f"shorter than a bond; got {length:g}. Try 0.1."
+        )
+    why = "less mistakes rounding for distortion, and more finds symmetry that is not there"
+    return doubt_outside(name, length, 1e-8, 0.3, why)
 
 
 def _as_executor(name: str, value: Any) -> Any:
@@ -59,9 +75,9 @@ def _as_executor(name: str, value: Any) -> Any:
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "kpts": lambda name, value: normalise_kpts(value),
     "charge": as_number,
-    "smearing": partial(as_number, minimum=0),
+    "smearing": _as_smearing,
     "symmetry": as_flag,
-    "symprec": partial(as_number, above=0),
+    "symprec": _as_symprec,
     "spinpol": as_flag,
     "stoner": _as_stoner,
     "magmom": as_number,

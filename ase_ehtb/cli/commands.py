@@ -202,7 +202,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("files", metavar="FILE", nargs="+", help=text)
     add("--gap", type=_gap, nargs="+", metavar="EV", help="one for each FILE; - for none")
     add("--structure", nargs="+", metavar="FILE", help="for bands that hold none; - to skip one")
-    add("-o", "--output", metavar="DIR", default="fit_ehtb", help="folder (default: fit_ehtb)")
+    add("-o", "--output", metavar="DIR", help="folder (default: fit_ehtb)")
     add("--start", metavar="BASIS", help="bands-1 (default), classic, or a CSV file")
     add("--vary", nargs="+", choices=("levels", "exponents", "k"), help="default: all three")
     add("--elements", nargs="+", metavar="EL", help="fit only these")

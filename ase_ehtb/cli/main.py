@@ -9,8 +9,10 @@ from importlib import import_module
 
 from ase_ehtb.cli.commands import COMMANDS
 from ase_ehtb.cli.console import print_report, reporting
-from ase_ehtb.cli.options import guard_flags, keywords, output_directory
+from ase_ehtb.cli.options import guard_flags, keywords, named_files, output_directory
+from ase_ehtb.cli.signals import stop_on_signals
 from ase_ehtb.errors import EHTBError
+from ase_ehtb.limits import memory_limit
 from ase_ehtb.version import __version__
 
 # Imports and JSON make many objects and little garbage; the default costs a tenth of a short run.
@@ -37,19 +39,27 @@ def _run(args: argparse.Namespace) -> None:
     """Call the command's workflow, and save and print its report."""
     from ase_ehtb.io.files import check_writable, to_json
     from ase_ehtb.workflows.report import save
+    from ase_ehtb.workflows.staging import recover
 
     command, directory = COMMANDS[args.command], output_directory(args)
     if directory is not None:
         check_writable(directory)
+        recover(directory)
+    memory_limit()  # refuses a senseless figure
     module, _, function = command.workflow.rpartition(".")
     workflow = getattr(import_module(f"ase_ehtb.workflows.{module}"), function)
     with reporting() as messages, command.watch():
         report = workflow(**keywords(args, workflow))
         report.summary |= {"source": args.file} if "file" in args else {}
+        report.summary |= {"block": args.block} if getattr(args, "block", None) else {}
         if directory is None:
             record = report.record(messages)
         else:
-            record = save(report, directory, args.format or (), messages)
+            formats, inputs = args.format or (), named_files(args)
+            record = save(report, directory, formats, messages, inputs, not args.output)
+    if sibling := record.get("moved_aside"):
+        text = f"{directory}/ held another input's results, which were moved to {sibling}/."
+        print(text, "Choose a folder with -o.", file=sys.stderr)
     if args.json:
         print(to_json(record, indent=1))
     else:
@@ -86,6 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def program() -> int:
     """Run `main` in a process that ends with it."""
+    stop_on_signals()
     status = main()
     gc.freeze()  # the collections at exit would walk every loaded library, for a fifth of a run
     return status

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from os.path import isfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -250,6 +251,14 @@ def _source(args: argparse.Namespace) -> "Source":
     reading = {name: getattr(args, name) for name in ("block", "disorder", "missing_atoms")}
     file, settings = getattr(args, "file", None), _calculator_settings(args)
     return Source(file, reading, settings, args.pbc, args.keep_cell, args.moments)
+
+
+def named_files(args: argparse.Namespace) -> list[str]:
+    """Return the existing files that any argument names: structures, bands and parameters."""
+    values = [
+        v if isinstance(v, list) else [v] for name, v in vars(args).items() if name != "command"
+    ]
+    return [word for words in values for word in words if isinstance(word, str) and isfile(word)]
 
 
 def output_directory(args: argparse.Namespace) -> Path | None:

@@ -22,7 +22,7 @@ from ase_ehtb.fit.reference import Reference, as_references
 from ase_ehtb.fit.result import Comparison, FitResult, compare
 from ase_ehtb.fit.survey import irreducible_points, survey
 from ase_ehtb.linalg.parallel import single_threaded
-from ase_ehtb.model.base import Model
+from ase_ehtb.model.base import Model, check_dense_memory
 from ase_ehtb.model.extended_huckel import ExtendedHuckel
 from ase_ehtb.structure.neighbors import find_pairs
 
@@ -72,6 +72,8 @@ def fit_basis(
         )
     layout, values = unpack(basis, sorted({s for case in cases for s in case.atoms.symbols}))
     prior = restrain(layout, values, vary, elements, as_number("restraint", restraint, minimum=0))
+    for case in cases:
+        check_dense_memory(ExtendedHuckel(basis).count_orbitals(case.atoms), real=False)
     models = [ExtendedHuckel(basis).build(case.atoms) for case in cases]
     bands = [_match(case, model, _as_window(window)) for case, model in zip(cases, models)]
     with single_threaded():

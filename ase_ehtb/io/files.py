@@ -4,15 +4,14 @@ import csv
 import json
 import os
 import secrets
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ase_ehtb.errors import EHTBError
+from ase_ehtb.errors import EHTBError, ParameterError
 
 FilePath = str | os.PathLike[str]
 
@@ -20,8 +19,10 @@ FilePath = str | os.PathLike[str]
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds."""
-    target = Path(path)
-    temporary = target.parent / f".ehtb-{secrets.token_hex(6)}{target.suffix}"
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise unwritable(Path(path), "it is a folder, a pipe or a device")
+    target = Path(os.path.realpath(path) if os.path.islink(path) else path)
+    temporary = target.parent / f".ehtb-{secrets.token_hex(6)}{Path(path).suffix}"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -30,62 +31,37 @@ def replacing(path: FilePath) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise _unwritable(target, error.strerror or error) from error
+        raise unwritable(target, error.strerror or error) from error
 
 
-@contextmanager
-def replacing_together(directory: Path, last: str) -> Iterator[Path]:
-    """Yield an empty folder, whose files all move into `directory` if the block succeeds.
-
-    The files that they replace all leave before the first arrives, and come back on an error or
-    an interrupt, so old and new are never mixed. The file `last` leaves first and arrives last:
-    where it stands, its set is whole.
-    """
-    absent = [path for path in (directory, *directory.parents) if not os.path.lexists(path)]
-    work = directory / f".ehtb-{secrets.token_hex(6)}"
-    new, old = work / "new", work / "old"
+def same_file(a: FilePath, b: FilePath) -> bool:
+    """Tell whether two paths lead to one file, by any kind of link. It need not exist yet."""
     try:
-        for folder in (new, old):
-            folder.mkdir(parents=True)
-        yield new
-        names = sorted(os.listdir(new), key=lambda name: name == last)
-        taken = [name for name in reversed(names) if os.path.lexists(directory / name)]
-        for name in taken:
-            if (directory / name).is_dir():
-                raise _unwritable(directory / name, "it is a folder")
-        moves = [(directory / name, old / name) for name in taken]
-        _move_all(moves + [(new / name, directory / name) for name in names])
-        shutil.rmtree(old, ignore_errors=True)
-    except OSError as error:
-        raise _unwritable(directory, error.strerror or error) from error
-    finally:
-        shutil.rmtree(new, ignore_errors=True)
-        for folder in (old, work, *absent):  # if empty: `old` keeps any file that could not return
-            with suppress(OSError):
-                folder.rmdir()
+        return os.path.samefile(a, b)
+    except OSError:
+        return os.path.realpath(a) == os.path.realpath(b)
+    except ValueError:  # no path at all
+        return False
 
 
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    begun = []
-    try:
-        for source, target in moves:
-            begun.append((source, target))
-            source.replace(target)
-    except BaseException:
-        for source, target in reversed(begun):
-            if os.path.lexists(target):
-                target.replace(source)
-        raise
+def check_not_input(output: FilePath, inputs: Iterable[FilePath], flag: str) -> None:
+    """Refuse an output that would replace one of the inputs; `flag` chooses another."""
+    for given in inputs:
+        if same_file(output, given):
+            raise ParameterError(
+                f"Writing {output} would overwrite the input {given}. Give {flag} another name."
+            )
 
 
 def check_writable(directory: Path) -> None:
     """Refuse a folder that cannot be made or written to, before any work is spent on it."""
     nearest = next(path for path in (directory, *directory.parents) if os.path.lexists(path))
     if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)):
-        raise _unwritable(directory, f"{nearest} is not a folder that you may write to")
+        raise unwritable(directory, f"{nearest} is not a folder that you may write to")
 
 
-def _unwritable(path: Path, reason: object) -> EHTBError:
+def unwritable(path: Path, reason: object) -> EHTBError:
+    """Return the error for a path that cannot be written."""
     return EHTBError(f"Cannot write {path}: {reason}. Choose another place for it.")
 
 

@@ -98,17 +98,19 @@ def run_tasks(
     *,
     size: int = 0,
     executor: Executor | None = None,
+    in_turn: bool = False,
 ) -> Iterator[Result]:
     """Yield `function(task)` for each task in order.
 
     Many tasks share the threads, each with a one-thread BLAS. A few tasks on matrices of a
     large `size` run in turn with a threaded BLAS. With an `executor`, `function` must pickle;
-    a lone task of large `size` stays here, where it has every thread.
+    a lone task of large `size` stays here, where it has every thread. `in_turn` is for tasks
+    that would not fit in memory side by side.
     """
     budget = 1 if _in_task.get() else thread_budget()
     if executor is not None and (len(tasks) > 1 or size < THREADED_BLAS_FROM):
         yield from run_groups(executor, partial(_run_group, function), tasks)
-    elif size >= THREADED_BLAS_FROM and 2 * len(tasks) <= budget:
+    elif in_turn or (size >= THREADED_BLAS_FROM and 2 * len(tasks) <= budget):
         yield from map(function, tasks)
     elif min(budget, len(tasks)) <= 1:
         with single_threaded():

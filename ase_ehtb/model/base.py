@@ -17,7 +17,7 @@ from ase_ehtb.errors import EHTBError
 from ase_ehtb.kspace.mesh import Mesh, default_length, mesh_for_length
 from ase_ehtb.kspace.other_cells import points_for
 from ase_ehtb.kspace.symmetry import Symmetry
-from ase_ehtb.limits import check_memory
+from ase_ehtb.limits import check_memory, memory_limit
 from ase_ehtb.linalg import dense
 from ase_ehtb.linalg.parallel import run_tasks, thread_budget
 from ase_ehtb.linalg.spectrum import DenseSpectrum, Spectrum
@@ -207,7 +207,8 @@ class Model(ABC):
     ) -> Iterator[tuple[np.ndarray, Result]]:
         n, real = self.size, self.real_at(kpts)
         threads = thread_budget()
-        check_dense_memory(n, bool(real.all()), min(len(kpts), threads))
+        check_dense_memory(n, bool(real.all()))
+        in_turn = dense_bytes(n, bool(real.all())) * min(len(kpts), threads) > memory_limit()
         step = int(min(_CHUNK_MICROSECONDS / (6 + 0.12 * n**2 + 0.001 * n**3), _CHUNK_POINTS))
         step = max(step, min(_SHARING_POINTS, _CHUNK_ENTRIES // n**2), 1)
         groups = [np.flatnonzero(~real), np.flatnonzero(real)]
@@ -215,7 +216,9 @@ class Model(ABC):
             groups = [np.arange(len(kpts))]
         chunks = [chunk for rows in groups for chunk in _even_chunks(rows, step, threads)]
         tasks, done = [(rows, kpts[rows]) for rows in chunks], 0
-        for result, rows in zip(run_tasks(solve, tasks, size=n, executor=executor), chunks):
+        for result, rows in zip(
+            run_tasks(solve, tasks, size=n, executor=executor, in_turn=in_turn), chunks
+        ):
             progress.report(task, done := done + len(rows), len(kpts))
             yield rows, result
 

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Patch
 
 from ase_ehtb.analysis.bands.fat import FatBands
-from ase_ehtb.arguments import as_integer, as_number
+from ase_ehtb.arguments import as_integer, as_number, doubt_outside
 from ase_ehtb.errors import ParameterError, suggest
 from ase_ehtb.plot.bands import draw_path_frame, energy_window, runs
 from ase_ehtb.plot.style import COLOURS, INK, axes, colours, expect, literal
@@ -39,7 +39,10 @@ def plot_fat_bands(
             raise ParameterError(f"These bands have no group {name!r}. {suggest(name, palette)}")
     spin = as_integer("spin", spin, maximum=len(bands.bands) - 1)
     low, high = energy_window(bands, emin, emax)
-    thickness = as_number("scale", scale, above=0) * _THICKNESS * (high - low)
+    doubt_outside(
+        "scale", as_number("scale", scale, above=0), 0.01, 100, "1 is the usual thickness"
+    )
+    thickness = scale * _THICKNESS * (high - low)
     ax = axes(ax, figsize=(6.4, 4.6))
     draw_path_frame(ax, bands)
     x, levels = np.array(bands.distance), list(bands.bands.values())[spin] - bands.efermi

@@ -9,7 +9,7 @@ from ase import Atoms
 from matplotlib.axes import Axes
 
 from ase_ehtb.analysis.orbitals.level import PARTS, LevelOrbital, read_part
-from ase_ehtb.arguments import as_integer, as_number
+from ase_ehtb.arguments import as_integer, as_number, doubt_outside
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.plot.style import COLOURS, GUIDE, INK, axes, expect
 from ase_ehtb.structure.neighbors import bonded_pairs, find_pairs
@@ -67,7 +67,9 @@ def plot_orbital(
     """
     expect(orbital, LevelOrbital, "orbital")
     part, offset = read_part(part), as_number("offset", offset)
-    size = None if size is None else as_number("size", size, above=0)
+    doubt_outside("offset", offset, -100, 100, "it is in Å")
+    if size is not None:
+        size = doubt_outside("size", as_number("size", size, above=0), 0.1, 1000, "it is in Å")
     if size is not None and size > 200:
         raise ParameterError(f"size is in Å, and at most 200; got {size:g}.")
     cut = _best_cut(orbital, part, offset) if plane is None else _read_plane(orbital, plane)

@@ -47,6 +47,11 @@ class Calculation:
     _kept: dict[Callable[..., Any], tuple[Any, Any]] = field(default_factory=dict, init=False)
 
     @cached_property
+    def size(self) -> int:
+        """The order of the matrices, known without building them."""
+        return self.builder.count_orbitals(self.atoms)
+
+    @cached_property
     def bare_model(self) -> Model:
         """The model before any iteration of charges or moments."""
         return self.builder.build(self.atoms)
@@ -151,8 +156,9 @@ class Calculation:
     @cached_property
     def solution(self) -> Solution:
         """The ground state on the k-points asked for; a path leaves it to the default mesh."""
-        check_dense_memory(self.builder.count_orbitals(self.atoms))
         request = self.request
+        points = request.points if isinstance(request, Mesh) else request
+        check_dense_memory(self.size, not (isinstance(points, np.ndarray) and (points % 0.5).any()))
         if isinstance(request, Mesh):
             return self._converge(self.reduce(request))
         if isinstance(request, np.ndarray):
@@ -335,8 +341,12 @@ class Calculator(Protocol):
 CalculatorLike: TypeAlias = Calculator | Calculation | Atoms  # Atoms stand for their calculator
 
 
-def calculation_of(calc: CalculatorLike) -> Calculation:
-    """Return the calculation behind a calculator, or behind the Atoms that it is attached to."""
+def calculation_of(calc: CalculatorLike, dense: bool = True) -> Calculation:
+    """Return the calculation behind a calculator, or behind the Atoms that it is attached to.
+
+    A cell too large to diagonalise is refused here, before its model is built or its symmetry
+    sought, unless the caller needs nothing `dense`.
+    """
     if isinstance(calc, Calculation):
         return calc
     calculator = calc.calc if isinstance(calc, Atoms) else calc
@@ -347,4 +357,7 @@ def calculation_of(calc: CalculatorLike) -> Calculation:
             f"Expected a calculator of this package, not {found}. "
             "Set atoms.calc = EHTB(), and pass atoms.calc."
         )
-    return calculator._calculation_for(calc if isinstance(calc, Atoms) else None)
+    calculation = calculator._calculation_for(calc if isinstance(calc, Atoms) else None)
+    if dense:  # a solid's paths and band edges need complex matrices
+        check_dense_memory(calculation.size, real=not calculation.atoms.pbc.any())
+    return calculation

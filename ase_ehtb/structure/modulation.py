@@ -7,7 +7,7 @@ import numpy as np
 from ase import Atoms
 from ase.geometry import minkowski_reduce
 
-from ase_ehtb.arguments import as_kpoint, as_number
+from ase_ehtb.arguments import as_kpoint, as_number, doubt_outside
 from ase_ehtb.errors import LimitError, ParameterError
 from ase_ehtb.limits import MAX_ATOMS
 from ase_ehtb.structure.checks import check_structure
@@ -124,9 +124,8 @@ def freeze_distortion(
     """
     modulation = Modulation.from_wave(atoms, q)
     result = modulation.supercell()
-    result.positions += as_number("amplitude", amplitude) * modulation.displacements(
-        direction, phase
-    )
+    doubt_outside("amplitude", as_number("amplitude", amplitude), -2, 2, "it is in Å")
+    result.positions += amplitude * modulation.displacements(direction, phase)
     return result
 
 

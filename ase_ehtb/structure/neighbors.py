@@ -8,7 +8,8 @@ from ase.data import covalent_radii
 from ase.geometry import minkowski_reduce
 from scipy.spatial import cKDTree
 
-from ase_ehtb.limits import check_memory
+from ase_ehtb.errors import LimitError
+from ase_ehtb.limits import MAX_NEIGHBOURS, check_memory
 
 BOND_SCALE = 1.2  # of the sum of two covalent radii
 _BYTES_PER_PAIR = 300
@@ -79,6 +80,14 @@ def find_pairs(atoms: Atoms, cutoff: float) -> Pairs:
     counts = np.ceil(reach) * atoms.pbc
     task = f"Finding all pairs of {len(atoms)} atoms within {cutoff:.1f} Å"
     advice = "Check the cell's size, use fewer atoms, or raise overlap_tolerance."
+    ball = (1, 2, np.pi, 4 / 3 * np.pi)[atoms.pbc.sum()] * cutoff ** atoms.pbc.sum()
+    images_within = ball / abs(np.linalg.det(cell))
+    if images_within * (len(atoms) if atoms.pbc.all() else 1) > MAX_NEIGHBOURS:
+        raise LimitError(
+            f"Each atom has more than {MAX_NEIGHBOURS:,} neighbours within {cutoff:.3g} Å, which "
+            "is past the limit. Check that the cell is in Å, and what sets that reach: the least "
+            "exponent (zeta) of the parameters, overlap_tolerance, or a distance that you gave."
+        )
     check_memory(np.prod(2 * counts + 1) * len(atoms) * 60, task, advice)
 
     cells = np.indices(2 * counts.astype(int) + 1).reshape(3, -1).T - counts.astype(int)

@@ -1,7 +1,13 @@
 """Calls to spglib that work for any periodicity and in both of its error modes."""
 
+import json
+import pickle
+import signal
+import subprocess
+import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,12 +18,31 @@ from ase_ehtb.structure.neighbors import periodic_cell
 from ase_ehtb.structure.sites import site_types
 
 EXACT = 1e-5  # Å; symmetry that may change a number must hold this well
+SLOW_FROM = 250  # atoms; with one vacancy, spglib takes seconds for 500 and minutes for 2,000
+_IN_CHILD = """
+import json, pickle, sys
+sys.path[:] = json.loads(sys.argv[1])
+function, args, kwargs = pickle.load(sys.stdin.buffer)
+sys.stdout.buffer.write(pickle.dumps(function(*args, **kwargs)))
+"""
 
 SpglibCell = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def call_spglib(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    """Return the result of an spglib function, or `None` if it fails."""
+    """Return the result of an spglib function, or `None` if it fails.
+
+    spglib is deaf to Ctrl-C, so a large cell goes to a process that can be ended. If that fails,
+    the call is repeated here, for its error.
+    """
+    is_large = isinstance(args[0], tuple) and np.size(args[0][-1]) >= SLOW_FROM
+    if is_large and sys.executable and callable(signal.getsignal(signal.SIGINT)):
+        command = [sys.executable, "-P", "-c", _IN_CHILD, json.dumps(list(map(str, sys.path)))]
+        call = pickle.dumps((function, args, kwargs))
+        with suppress(OSError, subprocess.CalledProcessError, pickle.UnpicklingError):
+            return pickle.loads(
+                subprocess.run(command, input=call, capture_output=True, check=True).stdout
+            )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         try:

@@ -50,7 +50,7 @@ def run_frontier(source: Source, scheduler: str | None, bands: bool, **given: An
             report.add_csv(name, *table)
             fermi_level, homo, lumo = levels.fermi_level, levels.homo, levels.lumo
             summary["k"] = levels.k.tolist()
-        calculation = calculation_of(calc)
+        calculation = calculation_of(calc, dense=False)
         summary |= {"orbitals": calculation.model.size, "electrons": calculation.filling.electrons}
     where = f"{summary['points']} points of a path" if bands else f"k = {summary['k']} alone"
     size = f"{len(calculation.atoms):,} atoms and {summary['orbitals']:,} orbitals"

@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any, Self
 from ase import Atoms
 
 from ase_ehtb.errors import warn
-from ase_ehtb.io.files import replacing_together, write_csv, write_json
+from ase_ehtb.io.files import check_not_input, check_writable, same_file, write_csv, write_json
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.idealise import idealising_notes
 from ase_ehtb.structure.patches import patches_of
 from ase_ehtb.version import __version__
+from ase_ehtb.workflows.ownership import other_owner
+from ase_ehtb.workflows.staging import Stage, free_sibling, replacing_together
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +62,7 @@ class Report:
         Notes on gaps are added if the report shows a `gap`, or what follows from one.
         `calculation.notes` would solve the mesh to know that.
         """
-        calculation = calculation_of(calc)
+        calculation = calculation_of(calc, dense=False)
         caveats = calculation.builder.caveats(calculation.atoms)
         notes = [*caveats.general, *caveats.gap * gap, *idealising_notes(calculation.atoms)]
         return cls(
@@ -87,11 +89,18 @@ class Report:
 
 
 def save(
-    report: Report, directory: Path, formats: Iterable[str], warnings: Sequence[str]
+    report: Report,
+    directory: Path,
+    formats: Iterable[str],
+    warnings: Sequence[str],
+    inputs: Sequence[str] = (),
+    is_default: bool = False,
 ) -> dict[str, Any]:
     """Write all files of a report or none, and return what its JSON file holds.
 
     Figures are saved as PNG and in `formats`. `warnings` is read last, as writing can add to it.
+    None of the files `inputs` is replaced or moved. A folder that the user did not choose
+    `is_default`: another input's results leave it for a sibling.
     """
     from ase_ehtb.plot.style import save_figure
 
@@ -100,16 +109,38 @@ def save(
     names = [*drawn, *report.files, last]
     with replacing_together(directory, last) as stage:
         for name, figure in drawn.items():
-            save_figure(figure, stage / name)
+            save_figure(figure, stage.folder / name)
         for name, write in report.files.items():
-            write(stage / name)
-        if last == "summary.json":
-            _keep_other_summary(report, directory / last, stage)
-        present = {*os.listdir(directory), *os.listdir(stage)}
+            write(stage.folder / name)
+        if is_default:
+            _move_other_results(report, directory, stage, inputs)
+        if last == "summary.json" and not stage.leaving:
+            _keep_other_summary(report, directory / last, stage.folder)
+        written = {last, *os.listdir(stage.folder)}
+        for name in written:
+            check_not_input(directory / name, inputs, "-o")
+        present = {*os.listdir(directory)}.difference(stage.leaving) | written
         earlier = sorted(filter(_RESULTS.fullmatch, present.difference(names)))
         record = report.record(warnings) | {"files": names, "earlier_files": earlier}
-        write_json(stage / last, record, indent=1)
+        write_json(stage.folder / last, record, indent=1)
     return record
+
+
+def _move_other_results(
+    report: Report, directory: Path, stage: Stage, inputs: Sequence[str]
+) -> None:
+    """Send another input's results away, with whatever the user has put beside them."""
+    entries = [path for path in directory.iterdir() if not path.name.startswith(".")]
+    routes = [
+        Path(resolve(file)) for file in inputs for resolve in (os.path.abspath, os.path.realpath)
+    ]
+    needed = {step for route in routes for step in (route, *route.parents)}
+    leaving = [e.name for e in entries if not any(same_file(e, step) for step in needed)]
+    if owner := other_owner(directory, filter(_RESULTS.fullmatch, leaving), report.summary):
+        check_writable(directory.parent)
+        sibling = free_sibling(directory, f"{directory.name}.{owner}")
+        stage.leaving, stage.sibling = leaving, sibling.name
+        report.summary["moved_aside"] = str(sibling)
 
 
 def _keep_other_summary(report: Report, path: Path, stage: Path) -> None:

@@ -65,10 +65,12 @@ def attach(
     if moments:
         set_moments(atoms, _read_moments(atoms, moments))
     atoms.calc = calc
-    calculation = calculation_of(atoms)  # checks the structure, and solves nothing
+    calculation = calculation_of(atoms, dense=False)  # checks the structure, and solves nothing
     if not keep_cell:
         cell = primitive_cell(atoms, calculation.sites)
         reduced, sites = cell.atoms, calculation.sites[cell.kept]
+        reduced.calc = calc
+        calculation_of(reduced)  # refuses a cell that is too large, before its symmetry is sought
         if (ideal := idealise(reduced, sites)) is not reduced:
             reduced = primitive_cell(ideal, sites).atoms
         atoms, repeats = reduced, len(atoms) // len(reduced)

@@ -1,11 +1,14 @@
 """The writer leaves the old set of files or the new one."""
 
+import shutil
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
 
 from ase_ehtb import EHTBError
 from ase_ehtb.workflows.report import Report, save
+from ase_ehtb.workflows.staging import recover, replacing_together
 
 
 def report(text, names=("dos.csv", "bands.csv")):
@@ -55,3 +58,35 @@ def test_a_folder_in_the_way_is_kept(tmp_path):
     with pytest.raises(EHTBError, match="is a folder"):
         save(report("new"), tmp_path, (), [])
     assert list(tmp_path.rglob("*")) == [mine.parent, mine]
+
+
+@pytest.mark.parametrize("is_default", [False, True])
+def test_a_kill_at_any_move_is_recovered(tmp_path, monkeypatch, is_default):
+    folder, replace, copies = tmp_path / "live" / "out", Path.replace, []
+    old, new = report("old"), report("new", ("dos.csv", "bands.csv", "levels.csv"))
+    old.summary["source"], new.summary["source"] = "a.cif", "b.cif"
+    save(old, folder, (), [])
+    before = contents(folder)
+
+    def watched(source, target):
+        replace(source, target)
+        copies.append(shutil.copytree(folder, tmp_path / str(len(copies)) / "out"))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", watched)
+        save(new, folder, (), [], is_default=is_default)
+    after, found = contents(folder), []
+    for copy in copies:  # each is what a kill would have left
+        recover(copy)
+        found.append([before, after].index(contents(copy)))
+        assert len(list(copy.iterdir())) == len(contents(copy))
+        aside = [contents(path) for path in copy.parent.iterdir() if path != copy]
+        assert aside == [before] * (is_default and found[-1])
+    assert found == sorted(found) and found.count(0) >= 3 and found.count(1) >= 4
+
+
+def test_a_live_run_is_not_recovered(tmp_path):
+    with ThreadPoolExecutor(1) as pool, replacing_together(tmp_path, "a.json") as stage:
+        (stage.folder / "a.json").write_text("1")
+        wait([pool.submit(recover, tmp_path)], 0.2)
+    assert contents(tmp_path) == {"a.json": "1"}

@@ -10,7 +10,7 @@ import numpy as np
 
 from ase_ehtb.analysis.bands.joining import TOLERANCE, join
 from ase_ehtb.analysis.bands.structure import BandRoute, line_bands
-from ase_ehtb.arguments import as_flag, as_integer, as_number
+from ase_ehtb.arguments import as_flag, as_integer, as_number, doubt_outside
 from ase_ehtb.basis.harmonics import ORBITAL_NAMES
 from ase_ehtb.errors import ParameterError, suggest
 from ase_ehtb.io.files import FilePath, write_csv
@@ -70,6 +70,7 @@ def fat_bands(
     joined, tolerance : follow bands through true crossings, as `joined_bands` does
     """
     calculation, tolerance = calculation_of(calc), as_number("tolerance", tolerance, minimum=1e-8)
+    doubt_outside("tolerance", tolerance, 0, 1, "it is the gap in eV that counts as a crossing")
     joined, primitive = as_flag("joined", joined), as_flag("primitive", primitive)
     if npoints is not None:
         npoints = as_integer("npoints", npoints, minimum=2, maximum=MAX_KPOINTS)

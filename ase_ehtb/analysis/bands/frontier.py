@@ -63,7 +63,7 @@ def frontier_levels(calc: CalculatorLike, count: int = 4, k: Any = (0, 0, 0)) ->
     The electrons are filled in at this point alone, as in a molecule. More levels are returned
     if that many would leave out one that is partly filled.
     """
-    calculation = calculation_of(calc)
+    calculation = calculation_of(calc, dense=False)
     if isinstance(k, str):  # of the lattice, as on the path of `frontier_bands`
         lattice = Atoms("H", cell=calculation.atoms.cell, pbc=calculation.atoms.pbc)
         k = labelled_point(k, lattice, None, calculation.settings.symprec)
@@ -92,7 +92,7 @@ def frontier_bands(
     """
     from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
 
-    calculation = calculation_of(calc)
+    calculation = calculation_of(calc, dense=False)
     npoints = as_integer("npoints", npoints, minimum=2, maximum=MAX_KPOINTS)
     route = _route(calculation, path)
     window, kpts = _Window(calculation, count), route.sample(calculation.atoms, npoints)

@@ -11,7 +11,7 @@ import numpy as np
 from ase_ehtb import progress
 from ase_ehtb.analysis.bands.following import Eigenbasis, follow, lowdin
 from ase_ehtb.analysis.bands.structure import BandRoute, line_bands
-from ase_ehtb.arguments import as_flag, as_integer, as_number
+from ase_ehtb.arguments import as_flag, as_integer, as_number, doubt_outside
 from ase_ehtb.limits import MAX_KPOINTS
 from ase_ehtb.model.base import Eigenstates, Model
 from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
@@ -40,6 +40,7 @@ def joined_bands(
     come closer than `tolerance` (eV) count as crossing, however coarse the points are.
     """
     calculation, tolerance = calculation_of(calc), as_number("tolerance", tolerance, minimum=1e-8)
+    doubt_outside("tolerance", tolerance, 0, 1, "it is the gap in eV that counts as a crossing")
     if npoints is not None:
         npoints = as_integer("npoints", npoints, minimum=2, maximum=MAX_KPOINTS)
     route = BandRoute.choose(calculation, path, as_flag("primitive", primitive))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import erfc
 
-from ase_ehtb.arguments import as_integer, as_number
+from ase_ehtb.arguments import as_integer, as_number, doubt_outside
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.kspace.simplices import Neighbourhood, corner_shares, runs
 from ase_ehtb.model.base import Eigenstates
@@ -20,6 +20,8 @@ DEFAULT_WIDTH = 0.1  # eV; for molecules, a single k-point, and points that are 
 _DEFAULT_POINTS = 2001
 _MOST_POINTS = 1_000_000
 _GAUSSIAN_REACH = 6.0  # widths
+_STEP_IN_WIDTHS = 1.5  # at this, a sampled Gaussian's area is wrong by up to 2.5%
+_COARSEST_STEP = 0.5  # eV
 _STATES_AT_ONCE = 1500  # keeps the work arrays in the cache
 
 
@@ -150,10 +152,24 @@ class Integration:
             )
         if emax is not None and calculation.model.truncated:
             _warn_of_missing_bands(calculation, emax)
+        is_default = npoints is None
         if npoints is None:
             resolved = min(2 * (high - low) / width, 50_000) if width else 0
             npoints = max(_DEFAULT_POINTS, math.ceil(resolved))
         npoints = as_integer("npoints", npoints, minimum=2, maximum=_MOST_POINTS)
+        step = (high - low) / (npoints - 1)
+        if width:
+            doubt_outside("width", width, 0, 5, "it is in eV, and more leaves one featureless hump")
+        if width and step > _STEP_IN_WIDTHS * width:
+            warn(
+                f"width is {width:g} eV, and the points of the curves are {step:.2g} eV apart, so "
+                "peaks fall between them and states are lost. Raise width, or narrow emin to emax."
+            )
+        elif is_default and not width and step > _COARSEST_STEP:
+            warn(
+                f"The curves span {low:g} to {high:g} eV, with only a point every {step:.2g} eV. "
+                "Narrow emin to emax, or check the parameters if levels lie that far out."
+            )
         return cls(calculation, np.linspace(low, high, npoints), width)
 
     def _schemes(self) -> list[Scheme]:

@@ -58,7 +58,7 @@ def _solve_grid(calculation: Calculation, resolution: int | None) -> BandGrid:
     sampler = Sampler.of(calculation)
     size = _choose_size(sampler, resolution)
     count = np.prod(size, dtype=float)
-    check_kpoint_count(count)
+    check_kpoint_count(count, "Lower resolution.")
     check_memory(1000 * count, f"A mesh of {count:,.0f} points", "Lower resolution.")
     points, mapping, _ = sampler.stars(np.indices(size).reshape(len(size), -1).T / size)
     levels = [sampler.solve(points, spin) for spin in range(calculation.model.nspins)]

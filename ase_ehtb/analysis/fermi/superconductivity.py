@@ -6,7 +6,7 @@ from ase import Atoms, units
 
 from ase_ehtb.analysis.fermi.surface import fermi_surface
 from ase_ehtb.analysis.units import BOLTZMANN, HBAR2_OVER_M, as_temperature
-from ase_ehtb.arguments import as_number
+from ase_ehtb.arguments import as_number, doubt_outside
 from ase_ehtb.errors import EHTBError, ParameterError, warn
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 
@@ -20,6 +20,7 @@ def mcmillan_tc(coupling: float, debye_temperature: float, mu_star: float = 0.1)
     """
     coupling = as_number("coupling", coupling, minimum=0)
     mu_star = as_number("mu_star", mu_star, minimum=0)
+    doubt_outside("mu_star (--mu-star)", mu_star, 0, 0.5, "metals have 0.1 to 0.2")
     theta = as_temperature("debye_temperature", debye_temperature)
     attraction = coupling - mu_star * (1 + 0.62 * coupling)
     return theta / 1.45 * math.exp(-1.04 * (1 + coupling) / attraction) if attraction > 0 else 0.0
@@ -38,6 +39,7 @@ def electron_phonon_coupling(
     """
     calculation = calculation_of(calc)
     i_squared = as_number("i_squared", i_squared, minimum=0)
+    doubt_outside("i_squared (--i-squared)", i_squared, 0, 1e4, "it is in eV²/Å²")
     omega_squared = as_number("omega_squared", omega_squared, above=0)
     if not 10**2 <= omega_squared <= 10_000**2:
         warn(
@@ -52,6 +54,7 @@ def electron_phonon_coupling(
             "units; n(E_F) is then taken per dummy atom, or per cell if there is none."
         )
     mass = float(atoms.get_masses().mean()) if mass is None else as_number("mass", mass, above=0)
+    doubt_outside("mass", mass, 0.5, 5000, "it is in atomic mass units")
     dos = fermi_surface(calculation).dos / 2 / len(calculation.atoms)
     if math.isinf(dos):
         raise EHTBError("A flat band lies at the Fermi level, so n(E_F) and λ have no value.")

@@ -113,7 +113,9 @@ class LevelOrbital:
         shape = np.ceil(np.linalg.norm(box, axis=1) / spacing).clip(2)
         task = f"A grid of {np.prod(shape * counts):.3g} points"
         check_memory(
-            (170 + 40 * counts.prod()) * shape.prod(), task, "Raise spacing, or lower repeat."
+            (170 + 40 * counts.prod()) * shape.prod(),
+            task,
+            "Raise spacing, or lower margin or repeat.",
         )
 
         steps, origin = box / shape[:, None], low @ cell

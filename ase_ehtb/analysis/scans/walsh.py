@@ -15,7 +15,7 @@ from ase_ehtb.analysis.bands.following import Eigenbasis, follow, lowdin
 from ase_ehtb.analysis.level_choice import read_k
 from ase_ehtb.analysis.symmetry.actions import Actions
 from ase_ehtb.analysis.symmetry.characters import level_characters
-from ase_ehtb.arguments import as_flag, as_number
+from ase_ehtb.arguments import as_flag, as_number, doubt_outside
 from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError
 from ase_ehtb.io.files import FilePath, write_csv
 from ase_ehtb.model.spinors import refuse_spinors
@@ -73,6 +73,7 @@ def walsh(
     frames = _read_images(images)
     places = _read_coordinate(coordinate, len(frames))
     tolerance, labels = as_number("tolerance", tolerance, minimum=1e-8), as_flag("labels", labels)
+    doubt_outside("tolerance", tolerance, 0, 1, "it is the gap in eV that counts as a crossing")
     spare = _spare(calc)
     follower, rows, ends = _Follower(tolerance), [], []
     for index, frame in enumerate(frames):

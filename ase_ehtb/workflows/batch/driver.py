@@ -1,5 +1,6 @@
 """A batch from start to end: list the inputs, skip finished ones, and store each result."""
 
+import itertools
 import os
 import shlex
 from collections import Counter
@@ -15,8 +16,9 @@ import numpy as np
 from ase_ehtb.arguments import as_flag, as_integer, as_number
 from ase_ehtb.basis.basis import Basis
 from ase_ehtb.errors import ParameterError
-from ase_ehtb.io.files import FilePath
+from ase_ehtb.io.files import FilePath, check_not_input, check_writable, same_file
 from ase_ehtb.io.structure import check_read_options
+from ase_ehtb.limits import memory_limit
 from ase_ehtb.progress import report
 from ase_ehtb.workflows.batch.inputs import Inputs
 from ase_ehtb.workflows.batch.job import Job, Outcome, Recipe, describe
@@ -76,7 +78,8 @@ def run_batch(
     jobs = None if jobs is None else as_integer("jobs", jobs, minimum=1)
     timeout = None if timeout is None else as_number("timeout", timeout, above=0)
     basis = calculator.get("basis", "classic")
-    _check_outputs([*paths, basis] if isinstance(basis, str | os.PathLike) else paths, db, csv)
+    _check_outputs(db, csv)
+    memory_limit()  # a senseless figure would refuse every row
     check_read_options(block, disorder, missing_atoms)
     recipe = Recipe(
         {"block": block, "disorder": disorder, "missing_atoms": missing_atoms},
@@ -89,6 +92,10 @@ def run_batch(
     settings, digest = describe(recipe)
     with ExitStack() as stack:
         listed = stack.enter_context(closing(Inputs(paths, db)))
+        parameters = recipe.calculator["basis"].name
+        for flag, output in (("--db", db), ("--csv", csv)):
+            if output is not None and os.path.exists(output):
+                check_not_input(output, itertools.chain(paths, [parameters], listed.files()), flag)
         pool: Pool = (
             LocalPool(jobs or available_cores()) if scheduler is None else DaskPool(scheduler, jobs)
         )
@@ -126,15 +133,16 @@ def _as_pbc(pbc: Any) -> list[bool] | None:
     return [as_flag("pbc", each) for each in pbc]
 
 
-def _check_outputs(inputs: list[FilePath], db: FilePath, csv: FilePath | None) -> None:
+def _check_outputs(db: FilePath, csv: FilePath | None) -> None:
     if Path(db).suffix != ".db":
         raise ParameterError(f"The database's name must end in .db for ASE to open it, not {db}.")
     if csv is None:
         return
-    if os.path.isdir(csv):
-        raise ParameterError(f"{csv} is a folder. Give --csv the name of a file.")
-    if os.path.realpath(csv) in map(os.path.realpath, [db, *inputs]):
+    if os.path.exists(csv) and not os.path.isfile(csv):
+        raise ParameterError(f"{csv} is a folder or a device. Give --csv the name of a file.")
+    if same_file(csv, db):
         raise ParameterError(f"The CSV file would overwrite {csv}. Give --csv another name.")
+    check_writable(Path(os.path.realpath(csv)).parent)
 
 
 def _work(jobs: Iterator[Job], total: int, settings: str, pool: Pool, store: Store) -> Counter[str]:

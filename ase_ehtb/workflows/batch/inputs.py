@@ -89,6 +89,11 @@ class Inputs:
                 content = error
             yield Input(source, content)
 
+    def files(self) -> Iterator[str]:
+        """Yield the path of each structure file."""
+        names = self._table.execute("SELECT source FROM inputs WHERE row IS NULL")
+        return (os.fsdecode(name) for (name,) in names)
+
     def close(self) -> None:
         """Drop the table."""
         self._table.close()

@@ -32,6 +32,7 @@ _START = (
     f"sys.path[:] = json.loads(sys.argv[1]); from {__name__} import serve; serve()"
 )
 _START_ATTEMPTS = 3
+_START_TIME = 120.0  # seconds; loading the libraries from a busy network disk can take a minute
 _BROKEN = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
 
@@ -62,32 +63,39 @@ class Workers:
     ) -> Any:
         """Return `function(argument)`, which must not raise.
 
-        A new process first runs `prepare(argument)`, which does not count towards the time-out.
+        A new process first runs `prepare(argument)`, which has a time-out of its own.
         """
-        process = self._take() or self._start(prepare, argument)
+        process = self._take() or self._start(prepare, argument, max(_START_TIME, timeout or 0))
+        answer = self._ask(process, function, argument, timeout)
+        with self._lock:
+            self._idle.append(process)
+        return answer
+
+    def _ask(
+        self,
+        process: subprocess.Popen,
+        function: Callable[[Any], Any],
+        argument: Any,
+        timeout: float | None,
+    ) -> Any:
         expired = threading.Event()
 
         def expire() -> None:
             expired.set()
             process.kill()
+            process.wait()  # so that it is not taken for idle, if it has just answered
 
         timer = threading.Timer(min(timeout or 1e9, threading.TIMEOUT_MAX), expire)
         timer.daemon = True
         timer.start()
         try:
-            answer = _exchange(process, function, argument)
+            return _exchange(process, function, argument)
         except _BROKEN:
             cause = self._end(process)
             raise (WorkerTimedOut if expired.is_set() else WorkerLost)(cause) from None
         finally:
             timer.cancel()
             timer.join()
-        if expired.is_set():
-            self._end(process)
-        else:
-            with self._lock:
-                self._idle.append(process)
-        return answer
 
     def close(self) -> None:
         """End every process, busy or not."""
@@ -111,7 +119,9 @@ class Workers:
                 return process
             self._end(process)
 
-    def _start(self, prepare: Callable[[Any], None] | None, argument: Any) -> subprocess.Popen:
+    def _start(
+        self, prepare: Callable[[Any], None] | None, argument: Any, timeout: float
+    ) -> subprocess.Popen:
         command = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))]
         environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
         for _ in range(_START_ATTEMPTS):
@@ -123,9 +133,12 @@ class Workers:
                 )
                 self._all.add(process)
             try:
-                _exchange(process, *((prepare, argument) if prepare else (bool, None)))
-            except _BROKEN:
-                cause = self._end(process)
+                self._ask(process, prepare or bool, argument if prepare else None, timeout)
+            except WorkerTimedOut:
+                cause = f"was not ready after {timeout:g} s (a longer --timeout allows it more)"
+                break
+            except WorkerLost as lost:
+                cause = str(lost)
             else:
                 return process
         raise EHTBError(
@@ -175,6 +188,10 @@ def serve() -> None:
     """Answer calls until standard input closes; this is the whole life of a worker."""
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must stay out of the answers
+    # On Windows, a library that looks at standard input as it loads, as NumPy's do, waits for
+    # any read of that pipe to end. So it gets another, and the first call comes before the thread.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -183,9 +200,13 @@ def serve() -> None:
                 calls.put(_receive(requests))
         os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
-    with contextlib.suppress(BrokenPipeError):
+    def answer(request: bytes) -> None:
+        function, argument = pickle.loads(request)
+        _send(answers, function(argument))
+
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        answer(_receive(requests))
+        threading.Thread(target=listen, daemon=True).start()
         while True:
-            function, argument = pickle.loads(calls.get())
-            _send(answers, function(argument))
+            answer(calls.get())
     os._exit(0)
