@@ -10,6 +10,7 @@ import gemmi
 import numpy as np
 import pytest
 import spglib
+from cif_samples import cif
 
 from ase_ehtb.errors import EHTBWarning, LimitError, ParameterError, StructureError
 from ase_ehtb.io.cif.formula import parse_formula
@@ -22,22 +23,6 @@ pytestmark = pytest.mark.filterwarnings("error::ase_ehtb.errors.EHTBWarning")
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "structures"
 RUTILE = (EXAMPLES / "rutile.cif").read_text()
-CELL_TAGS = ["length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma"]
-
-
-def cif(cell, group, sites, columns="", ops=(), **items):
-    """Write a CIF; `sites` holds rows of label, x, y, z and `columns`, parted by semicolons."""
-    cell = [cell] * 3 + [90] * 3 if np.isscalar(cell) else cell
-    lines = ["data_test", *(f"_cell_{tag} {value}" for tag, value in zip(CELL_TAGS, cell))]
-    tags = {"formula": "chemical_formula_sum", "z": "cell_formula_units_Z"}
-    lines += [f"_{tags.get(tag, tag)} '{value}'" for tag, value in items.items()]
-    if group:
-        lines.append(f"_symmetry_space_group_name_H-M '{group}'")
-    if ops:
-        lines += ["loop_", "_symmetry_equiv_pos_as_xyz", *ops]
-    names = ["label", "fract_x", "fract_y", "fract_z", *columns.split()]
-    rows = [row.strip() for row in sites.split(";")]
-    return "\n".join([*lines, "loop_", *(f"_atom_site_{name}" for name in names), *rows, ""])
 
 
 def operations(symbol):

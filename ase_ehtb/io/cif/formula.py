@@ -32,9 +32,10 @@ def read_formula(block: Block, present: set[str], notes: list[str]) -> dict[str,
     formula = parse_formula(text)
     if text.isupper() or text.islower():
         by_word = parse_formula(re.sub("[A-Za-z]+", lambda word: word[0].capitalize(), text))
-        if by_word and not (formula and set(formula) <= present):
+        fits = set(formula) <= present or set(formula) - {"H"} == present  # H often has no site
+        if by_word and not (formula and fits):
             formula = by_word
-        elif not set(formula) <= present and re.search("[A-Za-z]{2}", text):
+        elif not fits and re.search("[A-Za-z]{2}", text):
             formula = {}
     if not formula:
         notes.append(f"The formula {text[:60]!r} cannot be read, so the sites were not checked.")

@@ -11,10 +11,12 @@ from ase_ehtb.errors import StructureError
 from ase_ehtb.io.cif.checks import shortest_contact
 from ase_ehtb.io.cif.crystal import SAME_PLACE, Crystal
 from ase_ehtb.io.cif.sites import Site, name_list
+from ase_ehtb.io.occupancy import OCCUPANCY_TOLERANCE
 from ase_ehtb.io.repair.elements import NONMETALS, group
 from ase_ehtb.structure.neighbors import BOND_SCALE, find_pairs
 
 WHOLE = 0.03  # occupancies that add up to within this of a whole number mean that number
+_FILLED = 1 - OCCUPANCY_TOLERANCE - 1e-9
 _OVERFULL = 1.05
 _REACH = 3.6  # Å; no rule links atoms that are further apart
 _SAME_SHARE = 0.02
@@ -90,6 +92,13 @@ def find_alternatives(crystal: Crystal) -> Alternatives:
     crystal, shares, fixed, shared = _shared_places(crystal)
     survey = _Survey(crystal, shares, fixed, shared)
     members, ties = survey.join()
+    for each in members:  # a piece that the symmetry splits six ways has 1/6, and not 0.17
+        atoms = [atom for atom, _ in each]
+        others = [other for atom in atoms for other, _ in survey.clashes[atom]]
+        if np.isin(crystal.owners[others], crystal.owners[atoms]).any():
+            exact = 1 / np.rint(1 / shares[atoms])
+            rounded = np.abs(shares[atoms] - exact) <= np.minimum(0.0051, 0.045 * exact)
+            shares[atoms] = np.where(rounded, exact, shares[atoms])
     home = {atom: (index, shift) for index, each in enumerate(members) for atom, shift in each}
 
     def piece_of(image: Image, origin: Shift = _HOME) -> Image:
@@ -131,8 +140,9 @@ def _shared_places(crystal: Crystal) -> tuple[Crystal, np.ndarray, np.ndarray, n
             f"The occupancies of one position add up to more than 1 at {name_list(names)}. "
             "Correct them."
         )
-    shares /= np.maximum(totals, 1)
-    fixed = ~shared & (np.array([site.is_full for site in sites]) | (shares > 0.995))
+    thirds = np.isclose(shares, 0.33) & np.isclose(totals, 0.99)
+    shares /= np.where((totals >= _FILLED) | thirds, totals, 1)
+    fixed = ~shared & (np.array([site.is_full for site in sites]) | (shares >= _FILLED))
     return crystal.subset(keep), np.where(fixed, 1.0, shares)[keep], fixed[keep], shared[keep]
 
 
@@ -186,7 +196,7 @@ class _Survey:
         self.clashes: dict[int, set[Image]] = {
             atom: {n.image for n in self.near[atom] if self._clash(atom, n)} for atom in self.open
         }
-        for a, b in self._branches():
+        for a, b, _ in self._branches():
             tight = a.vector @ b.vector > _TIGHT * a.distance * b.distance
             if tight and self._exclusive(a.atom, b.atom, a.vector - b.vector):
                 self.clashes[a.atom].add((b.atom, _plus(b.shift, a.shift, -1)))
@@ -227,11 +237,13 @@ class _Survey:
             and other.image not in self.clashes.get(atom, ())
         ]
 
-    def _branches(self) -> Iterator[tuple[_Near, _Near]]:
-        """Yield each two open atoms that are bonded to one fixed atom, both ways round."""
+    def _branches(self) -> Iterator[tuple[_Near, _Near, bool]]:
+        """Yield each two open atoms on one fixed atom, and whether its branches' shares differ."""
         for centre in np.flatnonzero(self.fixed):
             bonds = self._bonds(centre) if self.sites[centre].element != "B" else []  # cages
-            yield from ((a, b) for a in bonds for b in bonds if a is not b)
+            shares = [self.shares[b.atom] for b in bonds if not self.shared[b.atom]]
+            differ = len(shares) == len(bonds) > 0 and bool(np.ptp(shares) > 2 * _SAME_SHARE)
+            yield from ((a, b, differ) for a in bonds for b in bonds if a is not b)
 
     def _links(self) -> Iterator[tuple[tuple[bool, float], int, Image]]:
         """Yield the pairs of atoms that seem to belong together, each with how doubtful that is."""
@@ -250,15 +262,19 @@ class _Survey:
                 if not alloy and {a.element, b.element} != {"H"}:
                     rank = not self._as_listed(i, j, other.vector), abs(other.ratio - 0.97)
                     yield rank, i, other.image
-        for first, second in self._branches():
+        for first, second, told_apart in self._branches():
             i, j = first.atom, second.atom
-            if self.sites[i].part and alike(i, j):
+            if (self.sites[i].part or told_apart) and alike(i, j):
                 rank = not self._as_listed(i, j, first.vector - second.vector), 1.0
                 yield rank, i, (j, _plus(second.shift, first.shift, -1))
-        for i in self.open:  # the file's own groups may hold metals, or lie in several bits
-            for other in self.near[i] if self.sites[i].part else ():
+        # A group may lie in several bits. Unnamed, a conformer is known by its occupancy.
+        for i in self.open:
+            organic = self.sites[i].element in ("C", "H") and abs(self.shares[i] - 0.5) > 0.02
+            named = self.sites[i].part
+            for other in self.near[i] if named or (organic and not self.shared[i]) else ():
                 j = other.atom
-                if not self.fixed[j] and alike(i, j) and self._as_listed(i, j, other.vector):
+                free = not self.fixed[j] and (named or not self.shared[j])
+                if free and alike(i, j) and self._as_listed(i, j, other.vector):
                     yield (False, 1 + other.distance), i, other.image
 
     def join(self) -> tuple[list[list[Image]], list[tuple[Image, Image]]]:
@@ -352,6 +368,4 @@ def _exclusions(pieces: list[Piece], rivals: list[set[Image]]) -> Iterator[Rule]
             for each, at in clique:
                 done[each] |= {(other, _plus(shift, at, -1)) for other, shift in clique}
             total = sum(pieces[each].share for each, _ in clique)
-            # 0.98 may be rounding, or the very vacancies that the file is about.
-            low = int(total >= 1 - 0.0051 * min(len(clique), 4))
-            yield Rule(tuple((image, 1.0) for image in sorted(clique)), low, 1)
+            yield Rule(tuple((image, 1.0) for image in sorted(clique)), int(total >= _FILLED), 1)

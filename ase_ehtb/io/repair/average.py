@@ -47,19 +47,20 @@ def average(options: Alternatives, ions: Ions) -> Ordered:
         extra -= ions.carriers
     extra = round(extra, 6) + 0.0
     true, host = options.contents(), crystal.counts()
-    filling = f"{abs(extra):.3g} electrons {'more' if extra > 0 else 'fewer'}"
-    text = f"The cell's {formula_text(true, 3)} is computed as {formula_text(host)} with " + (
-        f"{filling}, in rigid bands." if extra else "its own electrons."
-    )
-    if formula_text(true, 3) != formula_text(host, 3):
-        text += _assumed(ions, trapped)
+    filling = f"{abs(extra):.3g} e⁻ {'more' if extra > 0 else 'fewer'}"
+    change = f"{formula_text(true, 3)} as {formula_text(host)}" + f" with {filling}" * bool(extra)
+    text = f"The cell's {change.replace(' as ', ' is computed as ')}"
+    text += ", in rigid bands." if extra else ", with no charge."
+    text += _assumed(ions, trapped)
+    if formula_text(true, 3) == formula_text(host, 3) and not extra:
+        change = "the likeliest atoms kept"
+        text = "The likeliest atoms were kept, which have the file's composition."
     if np.abs(positions - options.crystal.positions).max() > 1e-6:
         text += " Split atoms were put at their mean positions."
     notes = [text, *_doubts(options, ions, present, 0 if ions.balanced or trapped else extra)]
     if not trapped:
         notes += imbalance_note(ions, list(true))
-    patch = f"disorder averaged: {formula_text(true, 3)} as {formula_text(host)}"
-    return Ordered(crystal, 1, -extra, tuple(notes), patch + f" with {filling}" * bool(extra))
+    return Ordered(crystal, 1, -extra, tuple(notes), f"disorder averaged, {change}")
 
 
 def _plain_sites(options: Alternatives) -> tuple[dict[int, bool], np.ndarray]:
@@ -107,7 +108,8 @@ def _plain_sites(options: Alternatives) -> tuple[dict[int, bool], np.ndarray]:
 def _check(options: Alternatives, ions: Ions, present: np.ndarray, there: np.ndarray) -> None:
     """Refuse a cell that is no model of the crystal."""
     crystal, shares = options.crystal, options.shares
-    if present.sum() < 0.5 * shares.sum() or (ions.ionic and not present[ions.anions].any()):
+    thin = present.sum() < 0.5 * shares[~ions.organic].sum() or not present.any()
+    if thin or (ions.ionic and not present[ions.anions].any()):
         raise StructureError(
             f"Too many sites of {formula_text(options.contents())} are less than half occupied "
             f"for one cell to stand for it. Pass {SUPERCELL}."
@@ -144,7 +146,7 @@ def _guests_hold_carriers(options: Alternatives, ions: Ions, present: np.ndarray
             states = oxidation_states(name) + (3,) * (name == "Ti")
             step = charge - min(states) if ions.carriers > 0 else max(states) - charge
             room += options.shares[atom] * max(step, 0) * (inert or group(name) != 3)
-    return ions.ionic and not open_d and room >= abs(ions.carriers) - 1e-6
+    return bool(ions.ionic and not open_d and room > 0 and room >= abs(ions.carriers) - 1e-6)
 
 
 def _assumed(ions: Ions, trapped: bool) -> str:

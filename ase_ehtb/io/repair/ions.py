@@ -57,7 +57,7 @@ def find_ions(options: Alternatives, unlocated: float) -> Ions:
     symbols, pairs = atoms.get_chemical_symbols(), find_pairs(atoms, 4.0)
     pairs = Pairs(*map(np.concatenate, zip(*map(_columns, (pairs, _turned(pairs))))))
     ratios = bond_ratios(atoms, pairs)
-    ions = _roles(symbols, pairs, ratios, hidden_hydrogen=unlocated > 0)
+    ions = _roles(symbols, shares, pairs, ratios, hidden_hydrogen=unlocated > 0)
     roles = np.array([ion.role for ion in ions])
     ionic = "cation" in roles and any(i.role == "anion" and group(i.element) != 14 for i in ions)
 
@@ -81,6 +81,9 @@ def find_ions(options: Alternatives, unlocated: float) -> Ions:
     partners = [(a, b) for a, b in partners if a != b and "organic" not in (a.role, b.role)]
     leads = _leads(amounts, partners, ionic)
     states = {ion: _states(ion, stated[ion], set(symbols), ionic) for ion, _ in leads.values()}
+    for ion in states:  # as dopants in oxides, these give up all their d electrons
+        if ion.element in ("Mo", "W") and ion.hard and amounts[ion] <= minor[ion] + 1e-9:
+            states[ion] = states[ion][:1]
     known = ionic and "organic" not in roles
     table = _likeliest(states, leads, amounts, minor, partners, protons if known else None)
     charges = np.array([table[ion] for ion in ions]) + implied
@@ -128,7 +131,12 @@ def _turned(pairs: Pairs) -> Pairs:
 
 
 def _roles(
-    symbols: list[str], pairs: Pairs, ratios: np.ndarray, *, hidden_hydrogen: bool
+    symbols: list[str],
+    shares: np.ndarray,
+    pairs: Pairs,
+    ratios: np.ndarray,
+    *,
+    hidden_hydrogen: bool,
 ) -> list[_Ion]:
     """Tell the anions from the cations, by what each atom is bonded to."""
     names = np.array(symbols)
@@ -145,7 +153,7 @@ def _roles(
     )
     anion = (nonmetal | np.isin(names, list(_SEMIMETALS))) & (groups > 13)
     anion |= (names == "H") & any(groups[~nonmetal] <= 3)  # a hydride, unless it has a bond
-    anion[pairs.first[bonded & oxidising]] = False
+    anion &= np.bincount(pairs.first, bonded * oxidising * shares[pairs.second], len(names)) < 0.5
 
     covalent = bonded & nonmetal[pairs.first]
     edges = np.ones(covalent.sum()), (pairs.first[covalent], pairs.second[covalent])

@@ -36,9 +36,10 @@ def supercell(options: Alternatives, ions: Ions) -> Ordered:
     census, size = Census.of(options), options.shares.sum()
     charges = census.contents @ ions.charges
     rest = ions.carriers - charges @ census.amounts  # per cell, of the atoms that are always there
+    # Conformers need not keep their ratio.
+    lone = (census.contents.sum(axis=1) == 1) & (census.contents @ ions.organic == 0)
 
     def plan(repeats: int, counts: np.ndarray) -> _Plan:
-        lone = census.contents.sum(axis=1) == 1  # conformers need not keep their ratio
         off = np.abs(counts / repeats - census.amounts) / census.places
         error = max(census.error(counts, repeats), off[lone].max(initial=0) * _NEAR / _SITE_NEAR)
         charge = round(charges @ counts + rest * repeats) if ions.balanced else 0
