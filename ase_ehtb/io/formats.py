@@ -142,7 +142,7 @@ def _read_part(text: str, kind: str | None, missing_atoms: str, notes: list[str]
     if kind == "mol":
         return mol.read_record(text, missing_atoms, notes)
     if kind == "pdb":
-        return pdb.read_model(text, notes)
+        return pdb.read_model(text, missing_atoms, notes)
     if kind == "pymatgen":
         return from_pymatgen_json(json.loads(text))
     return xyz.read_frame(text, notes)

@@ -44,7 +44,7 @@ def split_models(text: str) -> list[str]:
     return models
 
 
-def read_model(text: str, notes: list[str]) -> Atoms:
+def read_model(text: str, missing_atoms: str, notes: list[str]) -> Atoms:
     """Return one model, with its formal charges as initial charges."""
     from ase.io.proteindatabank import read_proteindatabank
 
@@ -59,7 +59,9 @@ def read_model(text: str, notes: list[str]) -> Atoms:
     if any(charges := [_charge(row) for row in rows]):
         atoms.set_initial_charges(charges)
     if 1 not in atoms.numbers:
-        report_implicit(atoms, _lacking_hydrogen(atoms), True, notes)
+        # Without a table of bonds this is a guess, and no ground to refuse.
+        choice = "ignore" if missing_atoms == "refuse" else missing_atoms
+        report_implicit(atoms, _lacking_hydrogen(atoms), choice, notes)
     return atoms
 
 

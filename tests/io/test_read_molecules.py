@@ -9,7 +9,7 @@ from ase import Atoms
 from ase.build import bulk, molecule
 from file_samples import HYDROXIDE, METHYL, pdb, read, read_quietly, rows, totals, v2000
 
-from ase_ehtb import EHTBWarning, StructureError
+from ase_ehtb import EHTBWarning, StructureError, read_structure
 from ase_ehtb.structure.neighbors import bonded_pairs
 
 OH, CH3 = [(1, 2, 1)], [(1, 2, 1), (1, 3, 1), (1, 4, 1)]
@@ -196,6 +196,9 @@ def test_pdb_with_an_indented_atom(tmp_path):
 def test_pdb_without_hydrogen(tmp_path):
     with pytest.warns(EHTBWarning, match="imply 6 hydrogen"):
         read(tmp_path, "a.pdb", pdb(molecule("C6H6")[:6]))
+    with pytest.warns(EHTBWarning) as said:
+        mended = read_structure(tmp_path / "a.pdb", missing_atoms="add-hydrogen")
+    assert totals(mended)[0] == "C6H6" and not any("implicit" in str(w.message) for w in said)
     for name in ("C60", "CO2", "CO", "CCl4"):
         read_quietly(tmp_path, "a.pdb", pdb(molecule(name)))
 
