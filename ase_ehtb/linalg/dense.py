@@ -38,14 +38,14 @@ def eigenvalues(hamiltonians: np.ndarray, overlaps: np.ndarray | None) -> np.nda
 def eigenstates(
     hamiltonians: np.ndarray, overlaps: np.ndarray | None, count: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the lowest eigenvalues (k, band), vectors c and duals S·c (k, orbital, band)."""
+    """Return all eigenvalues, and the lowest vectors c and duals S·c (k, orbital, band)."""
     if hamiltonians.shape[1] > BATCHED_UP_TO:
         return Reduction(hamiltonians, overlaps).eigenstates(count)
     if overlaps is None:
         values, vectors = np.linalg.eigh(hamiltonians)
-        return values[:, :count], vectors[:, :, :count], vectors[:, :, :count]
+        return values, vectors[:, :, :count], vectors[:, :, :count]
     lower = np.linalg.cholesky(overlaps)
     inverse = _inverse_of_lower(lower)
     back = _adjoint(inverse)
     values, vectors = np.linalg.eigh(inverse @ hamiltonians @ back)
-    return values[:, :count], back @ vectors[:, :, :count], lower @ vectors[:, :, :count]
+    return values, back @ vectors[:, :, :count], lower @ vectors[:, :, :count]

@@ -87,7 +87,7 @@ class Reduction:
         return values
 
     def eigenstates(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the lowest eigenvalues (k, band), vectors c and duals S·c (k, orbital, band)."""
+        """Return all eigenvalues, and the lowest vectors c and duals S·c (k, orbital, band)."""
         n, dtype, count = self._diagonal.shape[1], self._reflectors.dtype, int(count)
         count = min(count, n)
         values, vectors = self._diagonal.copy(), np.empty(self._reflectors.shape)
@@ -107,4 +107,4 @@ class Reduction:
             self._run("dtrsm", "ztrsm", b"L", b"L", b"C", *triangle, vectors, n)
             np.conjugate(duals, out=duals)
         np.conjugate(vectors, out=vectors)
-        return values[:, :count], vectors.swapaxes(1, 2), duals.swapaxes(1, 2)
+        return values, vectors.swapaxes(1, 2), duals.swapaxes(1, 2)

@@ -30,7 +30,7 @@ NO_ORBITALS = (
     "Use a calculator with an atomic basis, such as EHTB or TightBinding."
 )
 SPARSE_FROM = 400  # orbitals
-_CHUNK_MICROSECONDS = 28000.0
+_CHUNK_SECONDS = 0.028
 _CHUNK_POINTS = 256  # more would spill out of the cache
 _SHARING_POINTS, _CHUNK_ENTRIES = 8, 400_000  # points share one pass over the hoppings, if small
 
@@ -44,6 +44,7 @@ class Eigenstates:
     energies: np.ndarray  # (k, band), eV, ascending
     vectors: np.ndarray  # (k, orbital, band), c; real where k allows
     duals: np.ndarray  # (k, orbital, band), S·c
+    spectrum: np.ndarray | None = None  # (k, band) all levels, if a sweep's solver found them
 
 
 class Model(ABC):
@@ -118,7 +119,7 @@ class Model(ABC):
     def solve_states(
         self, kpts: np.ndarray, spin: int, count: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return `count` energies, vectors and duals for one chunk, as in `Eigenstates`."""
+        """Return `count` or more energies, and `count` vectors and duals, for one chunk."""
 
     def eigenvalues(
         self, kpts: Any, spin: int = 0, *, executor: Executor | None = None
@@ -209,7 +210,7 @@ class Model(ABC):
         threads = thread_budget()
         check_dense_memory(n, bool(real.all()))
         in_turn = dense_bytes(n, bool(real.all())) * min(len(kpts), threads) > memory_limit()
-        step = int(min(_CHUNK_MICROSECONDS / (6 + 0.12 * n**2 + 0.001 * n**3), _CHUNK_POINTS))
+        step = int(min(_CHUNK_SECONDS / point_cost(n), _CHUNK_POINTS))
         step = max(step, min(_SHARING_POINTS, _CHUNK_ENTRIES // n**2), 1)
         groups = [np.flatnonzero(~real), np.flatnonzero(real)]
         if step > 100 and len(groups[0]):  # the few real points would not repay their own call
@@ -229,6 +230,11 @@ def _even_chunks(rows: np.ndarray, most: int, threads: int) -> list[np.ndarray]:
     if 2 * len(rows) > most:
         count = min(-(-count // threads) * threads, len(rows))
     return np.array_split(rows, count) if count else []
+
+
+def point_cost(size: int) -> float:
+    """Return about how many seconds one core takes to solve matrices of this order."""
+    return 1e-6 * (6 + 0.12 * size**2 + 0.001 * size**3)
 
 
 def dense_bytes(size: int, real: bool) -> float:
@@ -258,4 +264,5 @@ def _reduced_states(
     reduce: Callable[[Eigenstates], Result],
     chunk: tuple[np.ndarray, np.ndarray],
 ) -> Result:
-    return reduce(Eigenstates(*chunk, *model.solve_states(chunk[1], spin, count)))
+    levels, vectors, duals = model.solve_states(chunk[1], spin, count)
+    return reduce(Eigenstates(*chunk, levels[:, :count], vectors, duals, levels))

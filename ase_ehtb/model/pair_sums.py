@@ -123,11 +123,11 @@ class PairSums:
         entries, stop = self._entries, 0
         where = np.full((self.size, self.size), entries - 1)
         signs = np.ones(where.shape, np.int8)  # −1 for a Hermitian partner, which takes z*
-        steps = []
+        steps: list[np.ndarray] = []
         for stack in self.stacks:
             rows, columns = stack.rows[:, :, None], stack.columns[:, None]
-            own = np.arange(stop, stop := stop + rows.size * columns.shape[2])
-            own = own.reshape(len(rows), rows.shape[1], -1)
+            start, stop = stop, stop + rows.size * columns.shape[2]
+            own = np.arange(start, stop).reshape(*stack.rows.shape, -1)
             where[columns, rows], signs[columns, rows] = own, -1
             where[rows, columns], signs[rows, columns] = own, 1
             steps.append(2 * stack.shifts)

@@ -48,6 +48,7 @@ class SpinorModel(RealSpaceModel):
             cells=np.tile(terms.cells, 2),
             h=np.tile(terms.h, 2),
             s=None if terms.s is None else np.tile(terms.s, 2),
+            blocks=None,
         )
         parts = spatial.valence, spatial.onsite.repeat(2), hoppings, spatial.site_types, potential
         return cls(spatial.atoms, orbitals, *parts, spatial=spatial)

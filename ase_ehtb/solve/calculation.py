@@ -4,14 +4,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeAlias, TypeVar, runtime_checkable
+from typing import (
+    Any,
+    Concatenate,
+    Literal,
+    ParamSpec,
+    Protocol,
+    TypeAlias,
+    TypeVar,
+    runtime_checkable,
+)
 
 import numpy as np
 from ase import Atoms
 from ase.dft.kpoints import BandPath
 
 from ase_ehtb.arguments import as_number
-from ase_ehtb.errors import ParameterError, warn
+from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.mesh import KSet, Mesh
 from ase_ehtb.kspace.request import as_mesh, resolve_kpts
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
@@ -22,8 +31,10 @@ from ase_ehtb.model.real_space import atomic
 from ase_ehtb.solve.edges import BandEdges, filled_bands, find_edges, may_be_metal, mid_gap
 from ase_ehtb.solve.mulliken import shell_populations, spin_moments
 from ase_ehtb.solve.narrow_bands import warn_of_narrow_band
+from ase_ehtb.solve.sampling import is_worth_saving, needed_mesh
 from ase_ehtb.solve.scf import Iteration, Solution
 from ase_ehtb.solve.settings import Settings
+from ase_ehtb.solve.shares import solve_with_shares, with_shares
 from ase_ehtb.solve.states import Filling, States
 from ase_ehtb.structure.primitive import primitive_cell
 from ase_ehtb.structure.stated import warn_of_unused_spin
@@ -45,6 +56,11 @@ class Calculation:
     settings: Settings
     checks_width: bool = True  # whether a doubtful metal, or a stated spin, gets its warning
     _kept: dict[Callable[..., Any], tuple[Any, Any]] = field(default_factory=dict, init=False)
+    _expected: set[Literal["atom", "orbital"]] = field(default_factory=set, init=False)
+
+    def expect_shares(self, by: Literal["atom", "orbital"]) -> None:
+        """Say that populations will be asked for, so that one pass may give them and the levels."""
+        self._expected.add(by)
 
     @cached_property
     def size(self) -> int:
@@ -165,6 +181,8 @@ class Calculation:
             return self._converge(self._unreduced(request, *as_mesh(request, self.atoms.pbc) or ()))
 
         coarse, dense = self.default_mesh(metal=False), self.default_mesh(metal=True)
+        if self._saves_points(dense):
+            return Solution(self._states_as_needed(coarse, dense))
         if coarse != dense and self._may_have_gap(coarse):
             solution = self._converge(self.reduce(coarse))
             if not may_be_metal(solution.states):
@@ -174,7 +192,34 @@ class Calculation:
     def _converge(self, kset: KSet) -> Solution:
         if self.is_iterated:
             return self.iteration.converge(kset)
-        return Solution(States.solve(self.bare_model, kset, self.filling, self.settings.executor))
+        return Solution(self._solve_bare(kset))
+
+    def _solve_bare(self, kset: KSet, guide: States | None = None) -> States:
+        arguments = self.bare_model, kset, self.filling, self.settings.executor
+        by_orbital = "orbital" in self._expected
+        wanted = by_orbital or (bool(self._expected) and not _is_uniform(kset))
+        if wanted and self.bare_model.has_orbitals:
+            return solve_with_shares(*arguments, by_orbital, guide)
+        return States.solve(*arguments)
+
+    def _saves_points(self, dense: Mesh) -> bool:
+        plain = self.builder.real_atoms and not self.is_iterated
+        return plain and is_worth_saving(self.bare_model, dense, self.symmetry)
+
+    def _states_as_needed(self, coarse: Mesh, dense: Mesh) -> States:
+        """Return the states on `coarse`, refined towards `dense` where they show the need."""
+        states = self._solve_bare(self.reduce(coarse))
+        if coarse == dense or not may_be_metal(states):
+            return states
+        if filled_bands(states) is None:
+            states = with_shares(states)
+            dense = needed_mesh(states, dense, self.symmetry)
+        elif _searched_edges(self, states).gap > 0:  # or else a pocket lies between the points
+            return states
+        if dense == coarse:
+            return states
+        states = replace(states, shares=None)
+        return self._solve_bare(self.reduce(dense), states)
 
     def _may_have_gap(self, mesh: Mesh) -> bool:
         """Tell, at less cost than a solution on the mesh, whether one is worth trying."""
@@ -208,16 +253,7 @@ class Calculation:
     @cached_property
     def edges(self) -> BandEdges:
         """The band edges. Their search starts from a default mesh, however coarse the user's."""
-        states = self.mesh_states
-        metal_level = float(np.mean(states.chemical_potentials))
-        if filled_bands(states) is None:
-            edges = BandEdges.metal(metal_level)
-        else:
-            edges = find_edges(self._survey(states), metal_level)
-        if edges.gap < _NO_GAP and self.charge == 0 and self.checks_width:
-            for doubt in self.builder.caveats(self.atoms).no_gap:
-                warn(doubt)
-        return edges
+        return _searched_edges(self, self.mesh_states)
 
     def _survey(self, states: States) -> States:
         """Return states on the irreducible points of an adequate mesh."""
@@ -261,11 +297,13 @@ class Calculation:
     @cached_property
     def populations(self) -> np.ndarray:
         """Mulliken electrons (spin, atom)."""
+        self.expect_shares("atom")
         owner, states, count = self.bare_model.orbitals.atoms, self.states, len(self.atoms)
-        operations = states.kset.symmetry
-        if len(operations) >= count and len(set(operations.permutations[:, 0])) == count:
-            # All atoms are equivalent, so they share equally and no eigenvector is needed.
+        if _is_uniform(states.kset):
             return np.outer(states.electrons.sum(axis=(1, 2)), np.ones(count) / count)
+        if states.shares is not None:
+            summed = states.kset.weights @ states.shares.atoms
+            return summed[states.kset.symmetry.permutations].mean(axis=0)[None]
         gross = shell_populations(states)
         return np.array([np.bincount(owner, row, count) for row in gross])
 
@@ -329,6 +367,20 @@ def kept(
         return known[1]
 
     return recall
+
+
+@kept
+def _searched_edges(calculation: Calculation, states: States) -> BandEdges:
+    metal_level = float(np.mean(states.chemical_potentials))
+    if filled_bands(states) is None:
+        return BandEdges.metal(metal_level)
+    return find_edges(calculation._survey(states), metal_level)
+
+
+def _is_uniform(kset: KSet) -> bool:
+    """Tell whether all atoms are equivalent, so that they share equally and need no vectors."""
+    operations, count = kset.symmetry, len(kset.symmetry.positions)
+    return len(operations) >= count and len(set(operations.permutations[:, 0])) == count
 
 
 @runtime_checkable

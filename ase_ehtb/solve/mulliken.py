@@ -12,7 +12,7 @@ from ase_ehtb.model.orbitals import Orbitals
 from ase_ehtb.solve.states import States, average_degenerate
 
 
-def _real_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def real_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return Re(a*·b)."""
     return a.real * b.real + a.imag * b.imag if np.iscomplexobj(a) else a * b
 
@@ -59,9 +59,9 @@ class Projector:
         """Return populations (k, band, orbital); each state's sum to 1."""
         vectors, duals = states.vectors.swapaxes(1, 2), states.duals.swapaxes(1, 2)
         if self.matrix is None:
-            gross = _real_product(vectors, duals)
+            gross = real_product(vectors, duals)
         else:
-            products = _real_product(vectors[:, :, self.left], duals[:, :, self.right])
+            products = real_product(vectors[:, :, self.left], duals[:, :, self.right])
             flat = products.reshape(-1, products.shape[2])
             gross = (self.matrix @ flat.T).T.reshape(vectors.shape)
         return average_degenerate(states.energies, gross)
@@ -71,7 +71,7 @@ class Projector:
         vectors, duals = states.vectors, states.duals
         if self.matrix is not None:
             vectors, duals = vectors[:, self.left], duals[:, self.right]
-        summed = np.einsum("kib,kb->i", _real_product(vectors, duals), electrons)
+        summed = np.einsum("kib,kb->i", real_product(vectors, duals), electrons)
         return summed if self.matrix is None else self.matrix @ summed
 
 
@@ -102,7 +102,7 @@ def spin_densities(states: Eigenstates) -> np.ndarray:
         (x[:, ::2], x[:, 1::2]) for x in (states.vectors, states.duals)
     )
     across = up.conj() * down_dual + up_dual.conj() * down
-    along = _real_product(up, up_dual) - _real_product(down, down_dual)
+    along = real_product(up, up_dual) - real_product(down, down_dual)
     return np.array([across.real, across.imag, along])
 
 

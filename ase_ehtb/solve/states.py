@@ -69,6 +69,15 @@ class Filling:
 
 
 @dataclass(frozen=True, eq=False)
+class Shares:
+    """Mulliken populations that were taken while the levels of one spin channel were solved."""
+
+    atoms: np.ndarray  # (k, atom) electrons, not weighted, and not averaged over the point's star
+    mobile: np.ndarray  # (atom,) each one's share of the states near the Fermi level
+    orbitals: np.ndarray | None = None  # (k, band, orbital) as a `Projector` gives them
+
+
+@dataclass(frozen=True, eq=False)
 class States:
     """A model's levels on a k-set, filled with electrons."""
 
@@ -79,6 +88,7 @@ class States:
     occupations: np.ndarray  # (spin, k, band), from 0 to 1
     chemical_potentials: tuple[float, ...]  # for each spin; they differ if magmom is fixed
     executor: Executor | None = None
+    shares: Shares | None = None
 
     @classmethod
     def solve(

@@ -43,6 +43,7 @@ def run(
     calc = source.load(read := source.read()).calc
     with cluster.attached(calc, scheduler):
         calculation, route = calculation_of(calc), None
+        calculation.expect_shares("orbital")
         if calculation.atoms.pbc.any() or path is not None:
             route = BandRoute.choose(calculation, path, not source.keep_cell)
         summary: dict[str, Any] = summarise(calc) | {"masses": edge_masses(calc)}

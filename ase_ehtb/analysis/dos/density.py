@@ -28,6 +28,9 @@ def _orbital_curves(
         return integration.total()
     task = f"The densities of {model.size:,} orbitals at {count:,} energies"
     check_memory(100.0 * model.size * count, task, "Lower npoints.")
+    shares = calculation.states.shares
+    if shares is not None and (curves := integration.weighted_by(shares.orbitals)) is not None:
+        return curves
     projector = Projector.from_symmetry(model.orbitals, calculation.states.kset.symmetry)
     return integration.weighted(lambda spin: projector)
 

@@ -13,6 +13,7 @@ from scipy.special import erfc
 from ase_ehtb.arguments import as_integer, as_number, doubt_outside
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.kspace.simplices import Neighbourhood, corner_shares, runs
+from ase_ehtb.linalg.parallel import run_tasks, thread_budget
 from ase_ehtb.model.base import Eigenstates
 from ase_ehtb.solve.calculation import Calculation
 
@@ -206,6 +207,17 @@ class Integration:
                 sums += part
             results.append(scheme.finish(sums.T))
         return self._curves(results)
+
+    def weighted_by(self, values: np.ndarray | None) -> Curves | None:
+        """Return the same for one spin's known values, or `None` if they lack a band."""
+        if values is None:
+            return None
+        (scheme,) = self._schemes()
+        if values.shape[1] < self.calculation.states.whole_multiplets(0, scheme.levels.shape[1]):
+            return None
+        chunks = np.array_split(np.arange(len(values)), min(thread_budget(), len(values)))
+        parts = run_tasks(lambda r: scheme.accumulate(r, values[r[0] : r[-1] + 1]), chunks)
+        return self._curves([scheme.finish(sum(parts, start=np.zeros(())).T)])
 
     def _curves(self, results: list[tuple[np.ndarray, np.ndarray]]) -> Curves:
         return Curves(self.grid, *(np.array(part) for part in zip(*results)))

@@ -8,10 +8,11 @@ import numpy as np
 from ase.geometry import minkowski_reduce
 
 from ase_ehtb.kspace.paths import require_periodic
+from ase_ehtb.model.base import point_cost
 from ase_ehtb.solve.calculation import Calculation
 from ase_ehtb.structure.neighbors import periodic_cell
 
-_SECONDS = 2.0  # what one pass over a mesh may cost, by the estimate in `affordable`
+_SECONDS = 2.0  # what one pass over a mesh may cost
 _STEP = 1e-7  # of a reciprocal vector, for slopes
 _ASIDE = np.array([1.9, 3.1, 4.7]) * 1e-6  # so that no difference straddles a crossing of bands
 
@@ -56,8 +57,7 @@ class Sampler:
     @property
     def affordable(self) -> float:
         """How many points of the whole zone are cheap to solve."""
-        n = self.calculation.model.size
-        return _SECONDS * 1e6 * len(self.rotations) / (6 + 0.12 * n**2 + 0.001 * n**3)
+        return _SECONDS * len(self.rotations) / point_cost(self.calculation.model.size)
 
     def from_fractional(self, kpts: np.ndarray) -> np.ndarray:
         """Return x for points in fractions of the calculator's reciprocal vectors."""

@@ -96,6 +96,8 @@ def _bare(atoms: Atoms) -> Atoms:
 def _results(atoms: Atoms, recipe: Recipe) -> Outcome:
     from ase_ehtb.workflows.summary import summarise
 
+    if recipe.dos:
+        calculation_of(atoms).expect_shares("orbital")
     summary = summarise(atoms.calc)
     data: dict[str, Any] = {"summary": summary}
     if recipe.bands and atoms.pbc.any():
