@@ -22,9 +22,13 @@ def is_worth_saving(model: Model, dense: Mesh, symmetry: Symmetry) -> bool:
     """Tell whether a crystal's `dense` mesh is so dear that it should be used only if needed."""
     if not (model.has_orbitals and model.atoms.pbc.all()) or model.size <= _SMALL:
         return False
+    return len(dense) * point_cost(model.size) > _CHEAP * _largest_star(symmetry)
+
+
+def _largest_star(symmetry: Symmetry) -> int:
     rotations = symmetry.rotations
     turns = np.concatenate([rotations, -rotations]) if symmetry.time_reversal else rotations
-    return len(dense) * point_cost(model.size) > _CHEAP * len(np.unique(turns, axis=0))
+    return len(np.unique(turns, axis=0))
 
 
 def needed_mesh(states: States, dense: Mesh, symmetry: Symmetry) -> Mesh:
@@ -44,6 +48,8 @@ def needed_mesh(states: States, dense: Mesh, symmetry: Symmetry) -> Mesh:
     coarse = (size == 1) | (errors[:, :-1].max(axis=1) > _CHARGE)
     for axis in np.flatnonzero(~coarse):
         coarse[axis] = _fermi_spread(states, errors[axis, -1] / 2) > _FERMI_LEVEL
+    if not coarse.any():  # the Fermi level sticks to the level of one star, however far the next is
+        coarse[:] = _fermi_spread(states, _largest_star(symmetry) / size.prod() / 2) > _FERMI_LEVEL
     coupled = symmetry.rotations.any(axis=0)
     for _ in range(2):
         coarse = ((coupled | coupled.T) & coarse).any(axis=1) | coarse

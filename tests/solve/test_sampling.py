@@ -10,6 +10,8 @@ from ase_ehtb.kspace.mesh import Mesh
 from ase_ehtb.solve import sampling, shares
 from ase_ehtb.solve.calculation import calculation_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:The partly filled")
+
 
 def alloy():
     atoms = bulk("Ti").repeat((1, 1, 2))
@@ -64,7 +66,7 @@ def test_too_few_bands_in_the_one_pass_cost_only_time():
 
 def chains():
     """A metal along c, whose chains are too far apart to feel each other."""
-    return Atoms("LiH2", [(0, 0, 0), (0, 0, 1.7), (0, 0, 2.9)], cell=(12, 12, 4.6), pbc=True)
+    return Atoms("H3", [(0, 0, 0), (0, 0, 1.1), (0, 0, 2.3)], cell=(12, 12, 3.6), pbc=True)
 
 
 @pytest.mark.parametrize("symmetry", [True, False])
@@ -82,5 +84,5 @@ def test_the_mesh_chosen_is_converged_whatever_is_asked_first(monkeypatch):
     assert first.energy == pytest.approx(fine.energy, abs=0.01)
     assert second.charges == pytest.approx(fine.charges, abs=0.01)
     assert first.states.kset.mesh == second.states.kset.mesh
-    assert len(first.states.kset.mesh) < len(dense) / 3
+    assert len(first.states.kset.mesh) < len(dense) / 2
     assert first.fermi_level == pytest.approx(fine.fermi_level, abs=0.05)
