@@ -84,6 +84,7 @@ _LAZY = {
     "spin_states": "analysis.scans.spin",
     "spin_wave": "structure.modulation",
     "susceptibility": "analysis.fermi.lindhard",
+    "to_sisl": "analysis.sisl_export",
     "transfer_integrals": "calculators.molecular",
     "walsh": "analysis.scans.walsh",
     "write_coop_csv": "analysis.bonding.export",
@@ -120,6 +121,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from ase_ehtb.analysis.scans.distortion import distortion_scan as distortion_scan
     from ase_ehtb.analysis.scans.spin import spin_states as spin_states
     from ase_ehtb.analysis.scans.walsh import walsh as walsh
+    from ase_ehtb.analysis.sisl_export import to_sisl as to_sisl
     from ase_ehtb.analysis.symmetry.characters import characters as characters
     from ase_ehtb.basis.basis import Basis as Basis
     from ase_ehtb.calculators.ehtb import EHTB as EHTB

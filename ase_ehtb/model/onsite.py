@@ -69,6 +69,12 @@ class OnSite:
         """Return the same for one sparse S."""
         return ((self.matrices[spin] @ overlap + overlap @ self.matrices[spin]) / 2).tocsc()
 
+    def added_by_cell(self, overlaps: sparse.csr_array, spin: int) -> sparse.csr_array:
+        """Return the same for the sparse S of several cells, side by side."""
+        own = self.matrices[spin]
+        each = sparse.kron(sparse.eye_array(overlaps.shape[1] // own.shape[0]), own, format="csr")
+        return (own @ overlaps + overlaps @ each) / 2
+
     def between(
         self, overlaps: np.ndarray, left: np.ndarray, right: np.ndarray, spin: int = 0
     ) -> np.ndarray:
