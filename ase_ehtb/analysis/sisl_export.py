@@ -59,6 +59,8 @@ def to_sisl(calc: CalculatorLike) -> "sisl.Hamiltonian":
         overlap, spin = overlap[::2, ::2].real, "spin-orbit"
     dtype = np.result_type(*(each.dtype for each in (*hamiltonians, overlap)))
     *parts, overlap = ((turn @ each @ turn_back).astype(dtype) for each in (*hamiltonians, overlap))
+    for part in (*parts, overlap):  # sisl before 0.20 takes no wider integers
+        part.indices, part.indptr = part.indices.astype(np.int32), part.indptr.astype(np.int32)
     return sisl.Hamiltonian.fromsp(geometry, parts, None if orthogonal else overlap, spin=spin)
 
 
