@@ -22,4 +22,6 @@ for x in (1.183, 1.275):  # the second carbon's place along the chain, in Å
     loop = sisl.BrillouinZone(pi_system, np.outer(np.arange(60) / 60, [1, 0, 0]))
     phase = abs(berry_phase(loop, sub=0, method="zak")) / np.pi
     gap = chain.calc.get_band_edges().gap
-    print(f"{chain.get_distance(0, 1):.2f} Å in the cell: gap {gap:.2f} eV, Zak phase {phase:.3f} π")
+    print(
+        f"{chain.get_distance(0, 1):.2f} Å in the cell: gap {gap:.2f} eV, Zak phase {phase:.3f} π"
+    )

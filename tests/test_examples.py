@@ -25,6 +25,7 @@ PRINTS = {
     "model_rings": ["benzene's bond order: 0.6667"],
     "nesting": ["50% full, nests at q = [0.50 0.50", "85% full", "7 cells"],
     "symmetry_labels": ["Si at Γ: ['a1g', 't2g', 't2g', 't2g', 't1u', 't1u', 't1u', 'a2u']"],
+    "zak_phase": ["1.36 Å in the cell: gap 0.64 eV, Zak phase 0.000 π", "Zak phase 1.000 π"],
     # These are results of the released parameters, which never change.
     "bands_and_dos": ["gap 4.50 eV", "charges [ 1.944 1.944 -0.972"],
     "batch": ["0 refused, 0 failed", "Cu a metal", "Si2 4.84 eV", "GaAs 9.43 eV"],

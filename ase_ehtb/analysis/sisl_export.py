@@ -67,7 +67,7 @@ def to_sisl(calc: CalculatorLike) -> "sisl.Hamiltonian":
 def _matrices(
     model: RealSpaceModel, lattice: "sisl.Lattice"
 ) -> tuple[list[sparse.csr_array], sparse.csr_array]:
-    """Return H of each spin channel and S, as (row, cell·size + column) in sisl's order of cells."""
+    """Return H of each spin channel and S, as (row, cell·size + column) with sisl's cells."""
     terms, size = model.hoppings, model.size
     ahead, behind = (lattice.sc_index(sign * terms.shifts)[terms.cells] for sign in (1, -1))
     diagonal = np.arange(size)  # sisl's first cell is the one at home

@@ -129,7 +129,9 @@ def test_sisl_can_tile_it_and_fill_it():
     atoms = graphene("BN", a=2.5, vacuum=5)
     atoms.calc = EHTB(overlap_tolerance=1e-6)
     hamiltonian, edges = to_sisl(atoms.calc), atoms.calc.get_band_edges()
-    assert edges.vbm < hamiltonian.fermi_level(sisl.MonkhorstPack(hamiltonian, [3, 3, 1])) < edges.cbm
+    assert (
+        edges.vbm < hamiltonian.fermi_level(sisl.MonkhorstPack(hamiltonian, [3, 3, 1])) < edges.cbm
+    )
     folded = atoms.calc.model.eigenvalues([(0.1, 0.3, 0), (0.6, 0.3, 0)])
     assert hamiltonian.tile(2, 0).eigh(k=(0.2, 0.3, 0)) == pytest.approx(np.sort(folded, None))
 
