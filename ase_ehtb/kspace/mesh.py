@@ -102,7 +102,8 @@ def point_keys(kpts: np.ndarray, time_reversal: bool) -> list[bytes]:
     """Return keys that are equal for points a lattice vector apart, and if asked for k and −k."""
     steps = np.rint(kpts * 2.0**40).astype(np.int64)
     forms = [sign * steps % 2**40 for sign in (1, -1)[: 1 + time_reversal]]
-    return [min(row.tobytes() for row in rows) for rows in zip(*forms)]
+    rows = [np.ascontiguousarray(form).view("V24").ravel().tolist() for form in forms]
+    return [min(keys) for keys in zip(*rows)]
 
 
 def mesh_for_length(atoms: Atoms, length: float, symmetry: Symmetry) -> Mesh:

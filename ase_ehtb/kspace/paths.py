@@ -52,12 +52,20 @@ class KPath:
 
     def sample(self, atoms: Atoms, npoints: int | None = None) -> np.ndarray:
         """Return evenly spaced points for each segment in turn, both ends included."""
+        counts = self.intervals(atoms, npoints) + 1
+        return np.vstack([np.linspace(a, b, count) for (a, b), count in zip(self.ends, counts)])
+
+    @property
+    def ends(self) -> np.ndarray:
+        """The two ends (segment, 2, 3) of each straight piece."""
+        return np.array([[self.points[a], self.points[b]] for a, b in self.segments])
+
+    def intervals(self, atoms: Atoms, npoints: int | None = None) -> np.ndarray:
+        """Return into how many steps `sample` divides each segment."""
         reciprocal = 2 * np.pi * np.linalg.inv(periodic_cell(atoms)).T
-        ends = np.array([[self.points[a], self.points[b]] for a, b in self.segments])
-        lengths = np.linalg.norm((ends[:, 1] - ends[:, 0]) @ reciprocal, axis=1)
+        lengths = np.linalg.norm(np.diff(self.ends, axis=1)[:, 0] @ reciprocal, axis=1)
         total = npoints or self.npoints or np.clip(lengths.sum() / _SPACING, *_POINTS)
-        counts = np.rint(total * lengths / lengths.sum()).astype(int).clip(2) + 1
-        return np.vstack([np.linspace(a, b, count) for (a, b), count in zip(ends, counts)])
+        return np.rint(total * lengths / lengths.sum()).astype(int).clip(2)
 
     def to_ase(self, atoms: Atoms) -> BandPath:
         """Return the path as ASE's BandPath."""

@@ -163,9 +163,12 @@ class _Search:
         return list(zip(found, self._levels(found)))
 
     def _levels(self, kpts: np.ndarray) -> np.ndarray:
-        """Return eigenvalues, computing none twice; time reversal halves a symmetric stencil."""
+        """Return eigenvalues, computing none twice; symmetry shrinks a symmetric stencil."""
         model = self.states.model
-        keys = point_keys(kpts, model.time_reversal)
+        # A small model's cone may lie beside a point of symmetry, by the rounding of positions.
+        turns = self.states.kset.symmetry.rotations[: 1 if self.thorough else None]
+        images = point_keys((kpts @ turns).reshape(-1, 3), model.time_reversal)
+        keys = [min(images[index :: len(kpts)]) for index in range(len(kpts))]
         new = {key: k for key, k in zip(keys, kpts) if key not in self.known}
         if new:
             values = model.eigenvalues([*new.values()], self.spin, executor=self.states.executor)

@@ -1,5 +1,6 @@
 """Levels and Mulliken populations from one pass over the k-points, where both will be needed."""
 
+import math
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -15,6 +16,7 @@ _ATOM_BYTES = 50e6  # the most to hold until the Fermi level is known
 _ORBITAL_BYTES = 160e6  # the most to keep for densities of states; single precision from a third
 _NEAR = 0.1  # eV; states this far from the Fermi level count 1/e in `Shares.mobile`
 _SPARE_BANDS = 3
+_PROBED_FROM = 8  # k-points
 
 
 def solve_with_shares(
@@ -29,7 +31,7 @@ def solve_with_shares(
 
     `guide`, the states on a coarser mesh, tells how many bands matter.
     """
-    count, orbital_count = _bands_needed(model, filling, guide)
+    count, orbital_count = _bands_needed(model, kset, filling, guide)
     points, orbitals = len(kset.points), None
     if 8 * points * count * len(model.atoms) > _ATOM_BYTES:
         return States.solve(model, kset, filling, executor)
@@ -62,10 +64,17 @@ def with_shares(states: States) -> States:
     return replace(states, shares=_shares(sums, None))
 
 
-def _bands_needed(model: Model, filling: Filling, guide: States | None) -> tuple[int, int]:
+def _bands_needed(
+    model: Model, kset: KSet, filling: Filling, guide: States | None
+) -> tuple[int, int]:
     """Guess how many bands hold electrons, and how many reach a default range of energies."""
     if guide is None:
-        return min(int(1.1 * filling.bands) + 3 * _SPARE_BANDS, model.nbands), model.nbands
+        count = int(1.1 * filling.bands) + 3 * _SPARE_BANDS
+        if len(kset.points) >= _PROBED_FROM:  # a whole shell of flat bands may lie at E_F
+            levels = model.solve_levels(kset.points[:1], 0)[0]
+            top = levels[max(math.ceil(filling.bands) - 1, 0)] + 40 * filling.smearing + _NEAR
+            count = max(count, int((levels < top).sum()) + 3 * _SPARE_BANDS)
+        return min(count, model.nbands), model.nbands
     top = guide.chemical_potentials[0] + model.window + 1
     counts = guide.occupied_bands(0), int((guide.energies[0].min(axis=0) < top).sum())
     count = min(counts[0] + _SPARE_BANDS, model.nbands)

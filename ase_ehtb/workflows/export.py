@@ -18,7 +18,15 @@ _PROJECTION_DIGITS = 5
 
 def write_bands_json(path: FilePath, bands: "BandStructure") -> None:
     """Write `bands_as_dict`. With the json module, that would take longer than the bands do."""
-    data = bands_as_dict(bands, np.ascontiguousarray)
+    _write_large(path, bands_as_dict(bands, np.ascontiguousarray))
+
+
+def write_dos_json(path: FilePath, dos: "CompleteDos") -> None:
+    """Write `dos.as_dict()`, as quickly."""
+    _write_large(path, dos.as_dict())
+
+
+def _write_large(path: FilePath, data: dict[str, Any]) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY) + b"\n")
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ase_ehtb.analysis.bands.structure import BandRoute, line_bands, projection_shape
+from ase_ehtb.analysis.bands.structure import BandRoute, drawn_bands, projection_shape
 from ase_ehtb.analysis.bonding.curves import coop as coop_curves
-from ase_ehtb.io.files import write_json
 from ase_ehtb.plot.bands import energy_window, plot_bands
 from ase_ehtb.plot.coop import plot_coop
 from ase_ehtb.plot.dos import plot_dos
 from ase_ehtb.plot.levels import plot_levels
 from ase_ehtb.plot.style import add_title
+from ase_ehtb.plot.windows import band_window
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.workflows import bonding, cluster, export
 from ase_ehtb.workflows.frames import Frames
@@ -59,7 +59,8 @@ def run(
         left, right, *extra = figure.subplots(1, len(widths), width_ratios=widths)
         if route is not None:
             shape = projection_shape(route.model, len(route.path.sample(route.model.atoms)))
-            bands = line_bands(calculation, route, np.prod(shape, dtype=float) <= _MOST_PROJECTIONS)
+            projected = bool(np.prod(shape, dtype=float) <= _MOST_PROJECTIONS)
+            bands = drawn_bands(calculation, route, projected, lambda e: band_window(e, emin, emax))
             low, high = energy_window(bands, emin, emax)
             plot_bands(bands, left, edges=calculation.edges, emin=low, emax=high)
             report.files["bandstructure.json"] = partial(export.write_bands_json, bands=bands)
@@ -77,7 +78,7 @@ def run(
         window: dict[str, Any] = {"width": width, "emax": bonding.curve_top(calc, width, high)}
         dos, sums = calc.get_dos(**window), calc.get_integrated_dos(**window)
         plot_dos(dos, right, by=by, integrated=sums if integrated else None, emin=low, emax=high)
-        report.files["dos.json"] = lambda file: write_json(file, dos.as_dict())
+        report.files["dos.json"] = partial(export.write_dos_json, dos=dos)
         report.files["dos.csv"] = partial(export.write_dos_csv, dos=dos, integrated=sums)
         if coop:
             curves = coop_curves(calc, bonds, distance=distance, **window)

@@ -56,7 +56,7 @@ def test_densities_from_kept_shares(monkeypatch, room, tolerance):
 
 
 def test_too_few_bands_in_the_one_pass_cost_only_time():
-    hot = {"kpts": (2, 2, 2), "smearing": 3.0}  # every band holds electrons
+    hot = {"kpts": (2, 2, 1), "smearing": 3.0}  # every band holds electrons
     atoms = bulk("Mg").repeat((1, 1, 3))
     atoms.symbols[0] = "Na"
     calc = EHTB(atoms=atoms.copy(), **hot)

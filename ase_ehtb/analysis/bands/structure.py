@@ -1,5 +1,6 @@
 """Band structures as pymatgen and ASE objects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from ase_ehtb.kspace.other_cells import path_for
 from ase_ehtb.kspace.paths import KPath, require_periodic, standard_path, user_path
 from ase_ehtb.kspace.request import stated_path
 from ase_ehtb.limits import check_memory
-from ase_ehtb.model.base import Eigenstates, Model
+from ase_ehtb.model.base import Eigenstates, Model, point_cost
 from ase_ehtb.solve.calculation import Calculation
 from ase_ehtb.solve.edges import keep_sides
 from ase_ehtb.solve.mulliken import Projector
@@ -20,6 +21,9 @@ from ase_ehtb.solve.mulliken import Projector
 if TYPE_CHECKING:
     from ase.spectrum.band_structure import BandStructure as ASEBandStructure
     from pymatgen.electronic_structure.bandstructure import BandStructure
+
+_CHEAP_PATH = 0.2  # seconds, by `point_cost`
+_SMOOTH = 0.003  # of a figure's height, about a line's width
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +52,65 @@ def line_bands(
     calculation: Calculation, route: BandRoute, projections: bool, npoints: int | None = None
 ) -> "BandStructure":
     """Return the bands along a path, as a `BandStructureSymmLine`."""
-    from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
-
     kpts = route.path.sample(route.model.atoms, npoints)
     fresh = np.append(True, np.diff(kpts, axis=0).any(axis=1))  # inner vertices stand twice
     levels, shares = _solve(calculation, route.model, kpts[fresh], fresh.cumsum() - 1, projections)
+    return _along(calculation, route, kpts, levels, shares)
+
+
+def drawn_bands(
+    calculation: Calculation,
+    route: BandRoute,
+    projections: bool,
+    window: Callable[[np.ndarray], tuple[float, float]],
+) -> "BandStructure":
+    """Return `line_bands`, but if those are dear, with fewer points where a figure needs fewer.
+
+    `window` gives the figure's limits for levels (spin, band, k); all count from the Fermi level.
+    """
+    model, ends = route.model, route.path.ends
+    usual = route.path.intervals(model.atoms)
+    if route.path.npoints or usual.sum() * model.nspins * point_cost(model.size) < _CHEAP_PATH:
+        return line_bands(calculation, route, projections)
+    steps, solved = np.rint(usual / 4).astype(int).clip(2), list[tuple[np.ndarray, Any]]()
+    places: dict[tuple[float, ...], int] = {}
+    while True:
+        # As fractions, the points of the last round come again to the last digit.
+        shares = [np.arange(count + 1)[:, None] / count for count in steps]
+        kpts = np.vstack([a * (1 - x) + b * x for (a, b), x in zip(ends, shares)])
+        known = len(places)
+        order = np.array([places.setdefault(tuple(k), len(places)) for k in kpts.tolist()])
+        new = np.array(list(places)[known:])
+        solved.append(_solve(calculation, model, new, np.arange(len(new)), projections))
+        levels = np.concatenate([own for own, _ in solved], axis=1)[:, order]
+        relative = levels - calculation.fermi_level
+        low, high = window(relative.swapaxes(1, 2))
+        pieces = np.split(relative, np.cumsum(steps + 1)[:-1], axis=1)
+        rough = np.array([_bend(piece, low, high) > _SMOOTH * (high - low) for piece in pieces])
+        if not (rough := rough & (steps < 0.7 * usual)).any():
+            break
+        steps[rough] *= 2
+    parts = [own for _, own in solved if own is not None]
+    projected = np.concatenate(parts, axis=2)[:, :, order] if parts else None
+    return _along(calculation, route, kpts, levels, projected)
+
+
+def _bend(levels: np.ndarray, low: float, high: float) -> float:
+    """Return about how far the bands (spin, k, band) stray from their chords, between limits."""
+    inside = (levels > low) & (levels < high)
+    shown = inside[:, :-2] | inside[:, 1:-1] | inside[:, 2:]
+    return float(np.abs(np.diff(levels, 2, axis=1))[shown].max(initial=0)) / 8
+
+
+def _along(
+    calculation: Calculation,
+    route: BandRoute,
+    kpts: np.ndarray,
+    levels: np.ndarray,
+    shares: np.ndarray | None,
+) -> "BandStructure":
+    from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
+
     used = {label: route.path.points[label] for run in route.path.runs for label in run}
     return _assemble(BandStructureSymmLine, calculation, route.model, kpts, levels, shares, used)
 

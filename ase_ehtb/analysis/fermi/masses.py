@@ -12,12 +12,15 @@ from ase_ehtb.analysis.level_choice import read_k
 from ase_ehtb.analysis.units import HBAR2_OVER_M
 from ase_ehtb.arguments import as_integer
 from ase_ehtb.errors import EHTBError, ParameterError
+from ase_ehtb.model.expansion import Expansion
+from ase_ehtb.model.real_space import atomic
 from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.states import DEGENERATE
 
 _FIRST_STEP = 0.006  # of the shortest reciprocal vector
 _LEAST_STEP = 1e-7  # 1/Å
 _AGREEMENT = 1e-3  # between two steps; extrapolation leaves about its square
+_EXPANDED_FROM = 60  # orbitals
 _NOISE = 1e-12  # eV
 _FLAT = 1e-6  # eV·Å²; a mass of over 10⁶ electrons counts as infinite
 # Directions of no symmetry, along which a warped band departs from any tensor.
@@ -58,13 +61,23 @@ class BandMasses:
 
 
 class Stencil:
-    """The levels on lines through one point, at steps that halve. Each is solved once."""
+    """The levels on lines through one point, at steps that halve.
+
+    A small model solves each point, once. A large one expands about the centre instead.
+    """
 
     def __init__(self, calculation: Calculation, k: Any, spin: int) -> None:
         self.sampler, self.spin = Sampler.of(calculation), calculation.model.check_spin(spin)
         self.k = read_k(calculation, k)
         self.x = self.sampler.from_fractional(self.k)
-        self.levels = self.sampler.solve(self.x[None], self.spin)[0]
+        model = calculation.model
+        self._centre = None
+        if model.has_orbitals and model.size >= _EXPANDED_FROM:
+            self._centre = model.eigenstates(self.k, self.spin)
+            self.levels = self._centre.energies[0]
+        else:
+            self.levels = self.sampler.solve(self.x[None], self.spin)[0]
+        self._expansions: dict[int, Expansion] = {}
         self.frame = _frame(self.sampler)
         self._sums: dict[tuple[bytes, float], np.ndarray] = {}
 
@@ -73,13 +86,25 @@ class Stencil:
         band = as_integer("band", band, maximum=len(self.levels) - 1)
         return np.flatnonzero(np.abs(self.levels - self.levels[band]) < DEGENERATE).tolist()
 
-    def _sum(self, directions: np.ndarray, step: float) -> np.ndarray:
-        """Return e(k + step) + e(k − step) as (direction, band)."""
+    def _expansion(self, band: int) -> Expansion:
+        assert self._centre is not None
+        if (first := self.partners(band)[0]) not in self._expansions:
+            sampler = self.sampler
+            model, axes = atomic(sampler.calculation.model), self.frame @ sampler.inverse
+            found = Expansion.about(model, self._centre, self.spin, first, axes @ sampler.basis)
+            self._expansions[first] = found
+        return self._expansions[first]
+
+    def _sum(self, band: int, directions: np.ndarray, step: float) -> np.ndarray:
+        """Return e(k + step) + e(k − step) for each direction, less some constant."""
+        if self._centre is not None:
+            steps = step * np.vstack([directions, -directions]) @ self.frame.T
+            return np.add(*np.split(self._expansion(band).rises(steps, band), 2))
         key = directions.tobytes(), step
         if key not in self._sums:
             x = self.x + step * np.vstack([directions, -directions]) @ self.sampler.inverse
             self._sums[key] = np.add(*np.split(self.sampler.solve(x, self.spin), 2))
-        return self._sums[key]
+        return self._sums[key][:, band]
 
     def _curvatures(self, band: int, directions: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
         """Yield d²e/dk² and its tolerance for each step at which it has settled.
@@ -90,8 +115,8 @@ class Stencil:
         degenerate, before = len(self.partners(band)) > 1, None
         least = step / 20 if degenerate else _LEAST_STEP
         while step > least:
-            rise = self._sum(directions, 2 * step) - self._sum(directions, step)
-            now = rise[:, band] / (3 * step**2)
+            rise = self._sum(band, directions, 2 * step) - self._sum(band, directions, step)
+            now = rise / (3 * step**2)
             tolerance = _AGREEMENT * (10 if degenerate else 1) * np.abs(now).max()
             if _NOISE / step**2 > 3e-3 * np.abs(now).max() + 100 * _FLAT:
                 return
