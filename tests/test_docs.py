@@ -134,7 +134,10 @@ def test_the_table_of_summary_keys_is_whole(tmp_path):
     arguments = [str(STRUCTURES / "water.xyz"), "--magmom", "2", "--coop", "-o", str(tmp_path)]
     assert main(["run", *arguments]) == 0
     listed = [key for row in table(USAGE, "key of `summary.json`") for key in spans(row[0])]
-    assert sorted(listed) == sorted(json.loads(read(tmp_path / "summary.json")))
+    keys = json.loads(read(tmp_path / "summary.json")).keys()
+    arguments = [str(STRUCTURES / "silicon.cif"), "--soc", "--kpts", "2", "2", "2"]
+    assert main(["run", *arguments, "-o", str(tmp_path)]) == 0
+    assert sorted(listed) == sorted(keys | json.loads(read(tmp_path / "summary.json")).keys())
 
 
 def test_the_table_lists_every_command_and_the_manual_runs_each():

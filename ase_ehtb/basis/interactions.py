@@ -47,12 +47,14 @@ def reference_occupation(basis: Basis, name: str) -> float:
     """Return N0, the electrons in the correlated shell about which U resists a flow of charge.
 
     Mulliken counts hardly follow the oxidation state, so one figure serves an element: that of
-    the M²⁺ ion for a d shell, and of M³⁺ for an f shell.
+    the M²⁺ ion for a d shell, half an electron less before group 7, and of M³⁺ for an f shell.
     """
     shell = basis.correlated_shell(name)
     if shell.occupation is not None:
         return shell.occupation
-    return min(max(basis[name].valence_electrons - _OUTER_ELECTRONS[shell.l], 0), 4 * shell.l + 2)
+    valence = basis[name].valence_electrons
+    outer = _OUTER_ELECTRONS[shell.l] + 0.5 * (shell.l == 2 and valence < 7)
+    return min(max(valence - outer, 0), 4 * shell.l + 2)
 
 
 def spin_orbit_values(

@@ -151,7 +151,19 @@ def _tc(parser: ArgumentParser) -> None:
 def _spin(parser: ArgumentParser) -> None:
     add = _on_file(parser, "states")
     parser.set_defaults(spinpol=True)  # so that the primitive cell keeps the file's moments apart
-    add("--q", type=fraction, nargs=3, help="also try this spin wave, as in 1/2 1/2 1/2")
+    add(
+        "--q",
+        type=fraction,
+        nargs=3,
+        help="this spin wave, not the doubled cells, as in 1/2 1/2 1/2",
+    )
+    add(
+        "--orders",
+        type=int,
+        default=6,
+        metavar="N",
+        help="the most antiparallel orders (default: 6)",
+    )
     add("--fixed", type=float, nargs="+", metavar="M", help="total moments of the cell computed")
     options.add_figure(parser)
 
@@ -292,7 +304,7 @@ COMMANDS = {
     "tc": Command(_tc, "metals.run_tc",
         "McMillan's estimate of a superconducting transition temperature"),
     "spin": Command(_spin, "instabilities.run_spin",
-        "compare non-magnetic, ferromagnetic, antiparallel and fixed-moment states"),
+        "find the magnetic order: non-magnetic, parallel, antiparallel or of fixed moment"),
     "peierls": Command(_peierls, "instabilities.run_peierls",
         "energy gain and gap of a frozen distortion, against amplitude and temperature"),
     "transfer": Command(

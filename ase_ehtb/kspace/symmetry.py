@@ -33,6 +33,11 @@ class Symmetry:
         operations = self.rotations[which], self.translations[which]
         return Symmetry(self.lattice, self.positions, *operations, self.time_reversal)
 
+    @property
+    def has_inversion(self) -> bool:
+        """Whether an operation takes every k to −k."""
+        return bool((self.rotations == -np.eye(3)).all(axis=(1, 2)).any())
+
     def within(self, misfits: np.ndarray, tolerance: float) -> "Symmetry":
         """Return the operations whose misfit is under `tolerance`, less any that spoil a group."""
         kept = (misfits < tolerance) | (np.arange(len(self)) == 0)

@@ -14,7 +14,7 @@ def plot_frontier_levels(levels: FrontierLevels, ax: Axes | None = None) -> Axes
     expect(levels, FrontierLevels, "frontier_levels")
     ax, spins = axes(ax), len(levels.energies)
     for spin, (energies, electrons) in enumerate(zip(levels.energies, levels.occupations)):
-        share = electrons * spins / 2
+        share = electrons / levels.degeneracy
         kinds = {
             "empty": (share < 0.01, COLOURS[1], "none"),
             "partly filled": ((share >= 0.01) & (share <= 0.99), COLOURS[2], "bottom"),

@@ -30,7 +30,7 @@ from ase_ehtb.model.onsite import OnSite
 from ase_ehtb.model.real_space import atomic
 from ase_ehtb.solve.edges import BandEdges, filled_bands, find_edges, may_be_metal, mid_gap
 from ase_ehtb.solve.mulliken import shell_populations, spin_moments
-from ase_ehtb.solve.narrow_bands import warn_of_narrow_band
+from ase_ehtb.solve.narrow_bands import open_shell_cations, warn_of_narrow_band
 from ase_ehtb.solve.sampling import is_worth_saving, needed_mesh
 from ase_ehtb.solve.scf import Iteration, Solution
 from ase_ehtb.solve.settings import Settings
@@ -333,7 +333,16 @@ class Calculation:
         caveats, gap = self.builder.caveats(self.atoms), self.edges.gap
         if math.isinf(gap):
             return ["The basis is all full or all empty, so it gives no gap."]
-        return [*caveats.general, *caveats.gap * (gap > 0)]
+        return [*caveats.general, *caveats.gap * (gap > 0), *self._notes_on_spin()]
+
+    def _notes_on_spin(self) -> list[str]:
+        if not self.settings.polarised or not self.builder.real_atoms:
+            return []
+        if not self.repulsion.hubbard.any():
+            note = "Without U, a magnetic insulator has far too small a gap: add --hubbard."
+            return [note] * bool(open_shell_cations(self.bare_model).any())
+        note = "The moments started parallel. `ehtb spin` looks for the order of lowest energy."
+        return [note] * bool(self.atoms.pbc.any() and not self.atoms.has("initial_magmoms"))
 
     @cached_property
     def primitive_model(self) -> Model:

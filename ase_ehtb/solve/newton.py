@@ -23,6 +23,7 @@ TOLERANCE = 1e-8  # eV, between the potential put in and the one that comes out
 MOST_STEPS = 300
 _ROUNDING = 1e-6  # eV; a residual below this that no longer falls is rounding error
 _PATIENCE = 40  # steps, after which a case counts as hard
+_TORQUE = 2e-3  # eV; vector moments that have stopped converging may keep this residual
 _DEAR = 4.0  # steps; a response that costs more is not computed at the start
 _STRIDE = 0.4  # μB per atom that a step may go beyond plain iteration, lest it skip a minimum
 _DAMPINGS = np.geomspace(1e-7, 1e3, 67)[:, None]  # Levenberg's, added to curvatures of about 1
@@ -52,6 +53,7 @@ class NewtonSolver:
         self.q, self.m = self.unknowns.charges, self.unknowns.moments
         self.gamma, self.exchange = self.kernel[self.q, self.q], -self.kernel.diagonal()[self.m]
         self.has_matrices = "count" in self.unknowns.kinds
+        self.has_vectors = self.unknowns.polarised and self.unknowns.model.spinors
         self.updates, self.gain = 0, 0.0  # since the last exact response; the last step's
 
     def solve(self, start: np.ndarray, response: np.ndarray | None = None) -> Iterate:
@@ -65,9 +67,11 @@ class NewtonSolver:
             point = self._visit(trial, None)
         else:
             point, self.steps = Iterate(trial, self.field.output(trial.states), response, start), 1
-        point, last = self._settle_charges(point), np.inf
+        point, errors = self._settle_charges(point), [np.inf]
         for count in itertools.count() if len(self.exchange) else ():
             steps, error = self._moment_steps(point), self._size(point.residual)
+            last, soft = errors[-1], np.searchsorted(_DAMPINGS[:, 0], 0.01)
+            errors.append(error)
             # Near a threshold the residual is small long before the moments have arrived.
             arrived = self._size(steps[0], self.m) < 100 * self.tolerance
             if (
@@ -79,9 +83,12 @@ class NewtonSolver:
             # So in a hard case, two steps in three leave such soft modes where they are.
             if count > _PATIENCE and error < max(_ROUNDING, self.tolerance):
                 break
-            if count > _PATIENCE and count % 3:
-                steps = steps[np.searchsorted(_DAMPINGS[:, 0], 0.01) :]
-            point, last = self._descend(point, steps, start), error
+            # So do the directions of weakly coupled vector moments.
+            if self.has_vectors and min(errors[:-4], default=np.inf) / 2 < error < _TORQUE:
+                break
+            if self.has_vectors or (count > _PATIENCE and count % 3):
+                steps = steps[soft:]
+            point = self._descend(point, steps, start)
         return point
 
     def _size(self, step: np.ndarray, part: slice = slice(None)) -> float:
@@ -142,7 +149,8 @@ class NewtonSolver:
         """Iterate the charges at fixed moments, until theirs is by far the smaller residual."""
         last, values = np.inf, [point.trial.value]
         while (error := self._size(point.residual, self.q)) > max(
-            self.tolerance / 2, 0.2 * self._size(point.residual, self.m)
+            self.tolerance / 2,
+            (2 if self.has_matrices else 0.2) * self._size(point.residual, self.m),
         ) and not last <= error < _ROUNDING:
             point, last = self._visit(self._climb(point), point), error
             values.append(point.trial.value)

@@ -3,6 +3,7 @@
 import numpy as np
 from ase import Atoms
 
+from ase_ehtb.basis import free_atoms
 from ase_ehtb.basis.harmonics import PAULI, rotation_matrices
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.model.builder import Repulsion
@@ -27,12 +28,7 @@ def initial_moments(model: RealSpaceModel, repulsion: Repulsion, settings: Setti
     moments = _read_moments(atoms, model.spinors)
     if not magnetic.any():
         if not atoms.symbols.species() & (settings.stoner or {}).keys():
-            symbol = likely_magnet(model)
-            warn(
-                f"No atom of {formula_of(atoms)} has a Stoner parameter, so nothing "
-                "splits the two spins' levels. Only the 3d metals have defaults; give I in eV, "
-                f"as in stoner={{'{symbol}': 1.0}} or --stoner {symbol}=1."
-            )
+            warn(missing_exchange(model))
     elif not atoms.has("initial_magmoms"):
         moments = high_spin(model, repulsion)
         moments = moments if fixed is None else moments * fixed / max(moments.sum(), 1)
@@ -51,15 +47,27 @@ def _read_moments(atoms: Atoms, spinors: bool) -> np.ndarray:
     if np.isfinite(given).all():
         if given.ndim == 1 or spinors:
             return given
-        longest = given[np.linalg.norm(given, axis=1).round(6).argmax()]
-        axis = longest / (np.linalg.norm(longest) or 1)
-        axis *= np.copysign(1, axis[np.abs(axis).argmax()])
-        if np.abs(np.cross(given, axis)).max() <= 1e-3 * np.linalg.norm(longest):
-            return given @ axis
+        if np.abs(np.cross(given, common_axis(given))).max() <= 1e-3 * np.abs(given).max():
+            return given @ common_axis(given)
     raise ParameterError(
         "Initial moments must be finite, and collinear unless spin–orbit coupling is on. Use "
         "soc=True (--soc) for vectors, or give positive and negative numbers."
     )
+
+
+def common_axis(moments: np.ndarray) -> np.ndarray:
+    """Return the line of the longest of some vectors, as a unit vector that points mostly up."""
+    longest = moments[np.linalg.norm(moments, axis=1).round(6).argmax()]
+    if not longest.any():
+        return np.array([0.0, 0.0, 1.0])
+    return longest / np.copysign(np.linalg.norm(longest), longest[np.abs(longest).argmax()])
+
+
+def signed(moments: np.ndarray) -> np.ndarray:
+    """Return moments as numbers: of vectors the lengths, negative against their common axis."""
+    if moments.ndim == 1:
+        return moments
+    return np.copysign(np.linalg.norm(moments, axis=1), moments @ common_axis(moments))
 
 
 def high_spin(model: RealSpaceModel, repulsion: Repulsion) -> np.ndarray:
@@ -68,13 +76,20 @@ def high_spin(model: RealSpaceModel, repulsion: Repulsion) -> np.ndarray:
     return np.bincount(orbitals.atoms, orbitals.correlated, len(model.atoms)) * repulsion.magnetic
 
 
-def likely_magnet(model: RealSpaceModel) -> str:
-    """Return the element to name in advice: one with an open correlated shell of highest l."""
+def missing_exchange(model: RealSpaceModel) -> str:
+    """Say that nothing drives a moment, and name the element that is likeliest to have one."""
     orbitals = model.orbitals
     rows = np.flatnonzero(orbitals.correlated)
     l, valence = orbitals.l[rows], model.valence[orbitals.atoms[rows]]
     is_open = (l != 2) | (valence < 12)
-    return model.atoms.symbols[int(orbitals.atoms[rows[np.lexsort((valence, l, is_open))[-1]]])]
+    symbol = model.atoms.symbols[int(orbitals.atoms[rows[np.lexsort((valence, l, is_open))[-1]]])]
+    usual = orbitals.radial is not None and free_atoms.hubbard(symbol, int(l.max()))
+    return (
+        f"No atom of {formula_of(model.atoms)} has a Stoner parameter, so nothing splits the two "
+        f"spins' levels. Only the 3d metals have defaults; give I in eV, as in "
+        f"stoner={{'{symbol}': 1.0}} or --stoner {symbol}=1"
+        + (", or use hubbard=True (--hubbard)." if usual else ".")
+    )
 
 
 def start_of(

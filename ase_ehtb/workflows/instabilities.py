@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import ase.io
@@ -12,16 +13,18 @@ from ase_ehtb.io.files import finite
 from ase_ehtb.plot.distortion import plot_distortion
 from ase_ehtb.plot.spin import plot_spin_states
 from ase_ehtb.plot.style import add_title
+from ase_ehtb.solve.start import signed
 from ase_ehtb.workflows.report import Report
 from ase_ehtb.workflows.setup import Source
+from ase_ehtb.workflows.summary import by_element
 
 
-def run_spin(source: Source, q: Any, fixed: Sequence[float] | None) -> Report:
+def run_spin(source: Source, q: Any, fixed: Sequence[float] | None, orders: int) -> Report:
     """Report the spin states of one structure."""
     atoms = source.load()
     if "magmom" in source.calculator:
         fixed = [*(fixed or ()), atoms.calc.parameters["magmom"]]
-    states = spin_states(atoms.calc, magmoms=fixed, q=q)
+    states = spin_states(atoms.calc, magmoms=fixed, q=q, orders=orders)
     report = Report.about(atoms.calc, "spin", gap=bool(states.lowest.gap > 0))
     ax = plot_spin_states(states, report.add_figure("spin", 5.4, 4.2).subplots())
     add_title(ax, report.summary["formula"])
@@ -34,24 +37,41 @@ def run_spin(source: Source, q: Any, fixed: Sequence[float] | None) -> Report:
         "free": [*map(_record, states.free)],
         "fixed": [*map(_record, states.fixed)],
     }
-    cell = f"{report.summary['formula']}, per {len(atoms)}-atom cell"
+    report.notes += states.notes
+    report.files["spin.extxyz"] = partial(_write_start, lowest)
+    symbols = lowest.atoms.get_chemical_symbols()
     report.lines = [
-        ("Start", "energy (eV)  moment  largest  gap (eV)  order"),
+        ("Start", "energy (eV)  moment  largest  gap (eV)  atoms  order"),
         *((state.start, _line(state)) for state in every),
-        ("Lowest", f"{lowest.order}, from {lowest.start}; {cell}"),
+        ("Energy, moment", f"per {len(atoms)}-atom cell of {report.summary['formula']}"),
+        ("Lowest", f"{lowest.order}, from {lowest.start}"),
+        ("Its moments", f"{by_element(symbols, signed(lowest.magmoms).tolist())} μB"),
+        (
+            "Its bands",
+            "ehtb run spin.extxyz, with --spinpol and the calculator's flags of this run",
+        ),
     ]
     return report
 
 
+def _write_start(state: SpinState, path: Path) -> None:
+    """Write the cell with the initial moments that lead to a state."""
+    atoms = state.atoms.copy()
+    atoms.info = {key: value for key, value in atoms.info.items() if key == "charge"}
+    ase.io.write(path, atoms, format="extxyz", parallel=False)
+
+
 def _record(state: SpinState) -> dict[str, Any]:
     record = {n: getattr(state, n) for n in ("start", "order", "energy", "magmom", "magmoms")}
-    return record | {"gap": finite(state.gap), "symbols": state.atoms.get_chemical_symbols()}
+    atoms = state.atoms  # the cell that `magmoms` refers to
+    cell = {"cell": atoms.cell.array, "positions": atoms.positions}
+    return record | {"gap": finite(state.gap), "symbols": atoms.get_chemical_symbols(), **cell}
 
 
 def _line(state: SpinState) -> str:
     gap = "none" if finite(state.gap) is None else f"{state.gap:.3f}"
-    moments = f"{state.magmom:z6.3f}  {abs(state.magmoms).max():7.3f}"
-    return f"{state.energy:z11.4f}  {moments}  {gap:>8}  {state.order}"
+    moments = f"{state.magmom:z6.3f}  {abs(signed(state.magmoms)).max():7.3f}"
+    return f"{state.energy:z11.4f}  {moments}  {gap:>8}  {len(state.atoms):5}  {state.order}"
 
 
 def run_peierls(source: Source, direction: Any, **wave: Any) -> Report:

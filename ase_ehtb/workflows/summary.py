@@ -7,8 +7,10 @@ import numpy as np
 from ase import Atoms
 
 from ase_ehtb.analysis.dos.density import dos_at_fermi
+from ase_ehtb.analysis.symmetry.parities import invariant_parities
 from ase_ehtb.io.files import finite
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
+from ase_ehtb.solve.start import common_axis, signed
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.idealise import idealising_notes
 from ase_ehtb.structure.spacegroup import layer_group, space_group
@@ -59,6 +61,10 @@ def summarise(calc: CalculatorLike) -> dict[str, Any]:
     if calculation.settings.polarised:
         moments = calculation.magmoms
         summary |= {"magmom": calculation.magmom, "magmoms": moments.tolist()}
+    if (parities := invariant_parities(calculation)) is not None:
+        summary["parities"] = {name: array.tolist() for name, array in vars(parities).items()}
+        if edges.gap > 0 and atoms.pbc.sum() > 1:
+            summary["parities"]["z2"] = parities.z2
     return summary
 
 
@@ -96,18 +102,29 @@ def describe(summary: Mapping[str, Any]) -> Lines:
             lines += describe_masses(summary.get("masses", {}).get(name.split()[0].lower(), []))
     elif summary["band_gap"]:
         lines.append(("HOMO, LUMO", f"{summary['vbm']:.3f} eV, {summary['cbm']:.3f} eV"))
-    lines.append(("Charges", _by_element(summary["symbols"], summary["charges"])))
+    lines.append(("Charges", by_element(summary["symbols"], summary["charges"])))
+    if "parities" in summary:
+        lines += _describe_parities(summary["parities"])
     if "magmom" in summary:
         moments = np.array(summary["magmoms"])
-        if moments.ndim == 1:
-            each = _by_element(summary["symbols"], summary["magmoms"])
-        else:
-            axis = moments[np.linalg.norm(moments, axis=1).round(6).argmax()]
-            axis = axis / (np.linalg.norm(axis) or 1)
-            lengths = np.copysign(np.linalg.norm(moments, axis=1), moments @ axis)
-            each = _by_element(summary["symbols"], lengths.tolist())
-            each += f", about ({', '.join(f'{x:z.2f}' for x in axis)})"
+        each = by_element(summary["symbols"], signed(moments).tolist())
+        if moments.ndim > 1:
+            each += f", about ({', '.join(f'{x:z.2f}' for x in common_axis(moments))})"
         lines.append(("Moments", f"{round(summary['magmom'], 3) + 0:.3f} μB per cell; {each}"))
+    return lines
+
+
+def _describe_parities(parities: Mapping[str, Any]) -> list[tuple[str, str]]:
+    lines = [
+        ("Parities", "of the highest filled level, the lowest empty one, and all filled pairs")
+    ]
+    for k, *signs in zip(*(parities[key] for key in ("kpts", "highest", "lowest", "products"))):
+        point = ", ".join("½" if x else "0" for x in k)
+        lines.append((f"  k = ({point})", "  ".join("?+−"[sign] for sign in signs)))
+    if "z2" in parities:
+        lines.append(
+            ("Z2 index", ("0: no odd inversion of bands", "1: inverted bands")[parities["z2"]])
+        )
     return lines
 
 
@@ -153,7 +170,7 @@ def describe_masses(bands: list[dict[str, Any]], each: bool = False) -> Lines:
     return lines
 
 
-def _by_element(symbols: list[str], values: list[float]) -> str:
+def by_element(symbols: list[str], values: list[float]) -> str:
     parts = []
     for symbol in dict.fromkeys(symbols):
         own = [round(value, 3) + 0 for s, value in zip(symbols, values) if s == symbol]

@@ -17,7 +17,8 @@ from ase_ehtb.io.files import FilePath, write_csv
 from ase_ehtb.limits import MAX_KPOINTS, check_memory
 from ase_ehtb.model.base import Eigenstates, Model
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
-from ase_ehtb.solve.mulliken import Projector
+from ase_ehtb.solve.mulliken import Projector, spin_densities
+from ase_ehtb.solve.states import average_degenerate
 
 if TYPE_CHECKING:
     from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
@@ -66,6 +67,7 @@ def fat_bands(
     by : "element", "shell" or "orbital", or a list of groups such as
         ["Mo dz2", "Mo dxy + Mo dx2-y2", "S p", "S", "pz", "0 s"]. A number is an atom of the
         cell as given, which is then kept. By default elements, or a lone element's shells.
+        With spin–orbit coupling, "spin x", "spin y" or "spin" (z) splits by spin along that axis.
     path, primitive, npoints : as in `get_band_structure`
     joined, tolerance : follow bands through true crossings, as `joined_bands` does
     """
@@ -74,17 +76,25 @@ def fat_bands(
     joined, primitive = as_flag("joined", joined), as_flag("primitive", primitive)
     if npoints is not None:
         npoints = as_integer("npoints", npoints, minimum=2, maximum=MAX_KPOINTS)
-    names = _group_names(calculation.bare_model, by)
+    axis = _spin_axis(calculation.bare_model, by)
+    names = (
+        _group_names(calculation.bare_model, by)
+        if axis is None
+        else [f"spin {s}{'xyz'[axis]}" for s in "+−"]
+    )
     numbered = any(word.isdecimal() for name in names for word in re.split(r"[\s+:]", name))
     route = BandRoute.choose(calculation, path, primitive and not numbered)
     model = route.model
-    members = np.array([_members(model, name) for name in names], float)
+    if axis is None:
+        reduce = partial(_shares, np.array([_members(model, name) for name in names], float))
+    else:
+        reduce = partial(_spin_shares, axis)
 
     bands = line_bands(calculation, route, False, npoints)
     kpts = np.array([point.frac_coords for point in bands.kpoints])
     shape = (len(names), model.nspins, model.nbands, len(kpts))
     check_memory(16 * np.prod(shape, dtype=float), "Storing the fat bands", "Lower npoints.")
-    weights, reduce = np.empty(shape), partial(_shares, members)
+    weights = np.empty(shape)
     for spin in range(model.nspins):
         executor = calculation.settings.executor
         for rows, shares in model.sweep(kpts, reduce, spin=spin, executor=executor):
@@ -97,6 +107,24 @@ def fat_bands(
 
 def _shares(members: np.ndarray, states: Eigenstates) -> np.ndarray:
     return Projector()(states) @ members.T
+
+
+def _spin_shares(axis: int, states: Eigenstates) -> np.ndarray:
+    along = average_degenerate(states.energies, spin_densities(states)[axis].sum(axis=1))
+    return np.stack([1 + along, 1 - along], axis=-1) / 2
+
+
+def _spin_axis(model: Model, by: Any) -> int | None:
+    """Return the Cartesian axis that "spin", "spin x", "spin y" or "spin z" names."""
+    text = " ".join(map(str, by)) if isinstance(by, list | tuple) else by
+    if not isinstance(text, str) or not (match := re.fullmatch(r"spin[ _:-]?([xyz]?)", text)):
+        return None
+    if not model.spinors:
+        raise ParameterError(
+            "Without spin–orbit coupling each band has one spin, and plot_bands shows which. "
+            "Use soc=True (--soc) to colour bands by spin."
+        )
+    return "xyz".index(match[1] or "z")
 
 
 def _rows(model: Model) -> list[tuple[str, str]]:

@@ -46,10 +46,11 @@ class FrontierLevels:
     k: np.ndarray  # (3,)
     numbers: np.ndarray  # (level,) the place of each in the whole spectrum, from 0
     energies: np.ndarray  # (spin, level), ascending
-    occupations: np.ndarray  # (spin, level), electrons: up to 2, or up to 1 for each of two spins
+    occupations: np.ndarray  # (spin, level), electrons: up to `degeneracy`
     fermi_level: float
     homo: float
     lumo: float
+    degeneracy: float = 2.0  # the electrons in a full level
 
     @property
     def gap(self) -> float:
@@ -74,7 +75,9 @@ def frontier_levels(calc: CalculatorLike, count: int = 4, k: Any = (0, 0, 0)) ->
         homo = lumo = float(np.mean(states.chemical_potentials))
     numbers, electrons = np.arange(window.first, window.stop), states.degeneracy
     energies, occupations = states.energies[:, 0], electrons * states.occupations[:, 0]
-    return FrontierLevels(point, numbers, energies, occupations, mid_gap(homo, lumo), homo, lumo)
+    return FrontierLevels(
+        point, numbers, energies, occupations, mid_gap(homo, lumo), homo, lumo, electrons
+    )
 
 
 def frontier_bands(

@@ -45,7 +45,8 @@ class BandRoute:
         model = calculation.primitive_model if primitive else calculation.model
         if types is not None:
             types = calculation.builder.site_types(model.atoms, calculation.settings.polarised)
-        return cls(model, standard_path(model.atoms, types, symprec, model.time_reversal))
+        even = model.time_reversal or calculation.model_symmetry.has_inversion
+        return cls(model, standard_path(model.atoms, types, symprec, even))
 
 
 def line_bands(

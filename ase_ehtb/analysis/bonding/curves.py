@@ -146,7 +146,7 @@ def _matrices(kind: str, calculation: Calculation, stars: list[Star]) -> list[np
     if kind == "cobi":
         spins = [density_blocks(calculation, stars, s, lowdin=True) for s in range(model.nspins)]
         return [
-            np.array([star.spread(p.conj()) for p in own]) / model.degeneracy
+            np.array([star.spread(p).conj() for p in own]) / model.degeneracy
             for star, *own in zip(stars, *spins)
         ]
     blocks = [matrix_blocks(model, star) for star in stars]

@@ -21,7 +21,8 @@ _SIZE = 300
 def shared_settings(calculation: Calculation, modulation: Modulation | None = None) -> Settings:
     """Return the settings with one fixed mesh, for the cell or for a supercell of it.
 
-    The mesh is the user's, or else a metal's, since any of the states may be one.
+    The mesh is the user's, or else a metal's, since any of the states may be one. With U
+    they are insulators as a rule, and get an insulator's.
     """
     request, settings = calculation.request, calculation.settings
     if modulation is None and isinstance(request, Mesh | np.ndarray):
@@ -31,8 +32,8 @@ def shared_settings(calculation: Calculation, modulation: Modulation | None = No
     if isinstance(request, Mesh):
         mesh = request
     else:
-        model = calculation.bare_model
-        mesh = model.default_mesh(calculation.symmetry, metal=True, size=max(model.size, _SIZE))
+        model, metal = calculation.bare_model, not calculation.repulsion.hubbard.any()
+        mesh = model.default_mesh(calculation.symmetry, metal, size=max(model.size, _SIZE))
     if modulation is None:
         return replace(settings, kpts=_keyword(np.array(mesh.size), mesh))
     if not calculation.builder.transferable:

@@ -1,6 +1,6 @@
 """Compare a structure's spin states."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,19 @@ from ase import Atoms
 
 from ase_ehtb import progress
 from ase_ehtb.analysis.scans.comparison import as_series, shared_settings
-from ase_ehtb.basis.free_atoms import stoner_parameters
-from ase_ehtb.errors import ParameterError
+from ase_ehtb.arguments import as_integer
+from ase_ehtb.errors import ConvergenceError, ParameterError, warn
+from ase_ehtb.model.real_space import atomic
 from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.mulliken import shell_populations
-from ase_ehtb.solve.settings import Settings
-from ase_ehtb.structure.formula import formula_of
+from ase_ehtb.solve.narrow_bands import warn_of_missing_u
+from ase_ehtb.solve.start import high_spin, missing_exchange, signed
 from ase_ehtb.structure.modulation import Modulation
+from ase_ehtb.structure.spin_orders import spin_orders
 
+ORDERS = 6
+_LARGEST_DOUBLED = 200  # orbitals
+_LOCAL = 0.3  # μB
 _POINTS = 9  # fixed moments, by default
 _SAME = 1e-6  # eV
 _NO_MOMENT = 1e-3  # μB
@@ -28,19 +33,27 @@ class SpinState:
     start: str  # what the iteration began from
     energy: float  # eV, the free energy above that of the non-magnetic state
     magmom: float  # μB
-    magmoms: np.ndarray  # (atom,), μB, for each atom of `atoms`
-    gap: float  # eV
+    magmoms: np.ndarray  # μB, for each atom of `atoms`; vectors with spin–orbit coupling
     atoms: Atoms  # the cell computed, with the initial moments that lead to this state
+    _calculation: Calculation = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """The band gap in eV, which is searched for when it is first asked."""
+        return self._calculation.edges.gap
 
     @property
     def order(self) -> str:
         """What the moments came to, which may not be what they began from."""
-        large = self.magmoms[np.abs(self.magmoms) > np.abs(self.magmoms).max() / 4]
-        if np.abs(self.magmoms).max() < _NO_MOMENT:
+        moments = signed(self.magmoms)
+        large = moments[np.abs(moments) > np.abs(moments).max() / 4]
+        if np.abs(moments).max() < _NO_MOMENT:
             return "non-magnetic"
         if large.min() * large.max() > 0:
             return "ferromagnetic"
-        return "antiferromagnetic" if abs(self.magmom) < _NO_MOMENT else "ferrimagnetic"
+        # Vectors may cant.
+        least = _NO_MOMENT if self.magmoms.ndim == 1 else 0.05 * np.abs(moments).max()
+        return "antiferromagnetic" if abs(moments.sum()) < least else "ferrimagnetic"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +62,7 @@ class SpinStates:
 
     free: tuple[SpinState, ...]  # the non-magnetic one first
     fixed: tuple[SpinState, ...]
+    notes: tuple[str, ...] = ()  # what was not tried
 
     @property
     def lowest(self) -> SpinState:
@@ -58,79 +72,141 @@ class SpinStates:
         return next(state for state in states if state.energy < least + _SAME)
 
 
-def spin_states(calc: CalculatorLike, magmoms: Any = None, q: Any = None) -> SpinStates:
+def spin_states(
+    calc: CalculatorLike, magmoms: Any = None, q: Any = None, *, orders: int = ORDERS
+) -> SpinStates:
     """Compare the non-magnetic state, the ferromagnet, antiparallel orders and fixed moments.
 
-    An antiparallel order is tried if the Atoms' initial moments have both signs. If they do
-    not, and the cell has just two atoms with a Stoner parameter, those two are opposed.
+    The distinct collinear orders of the cell and of doubled cells are tried from high-spin starts,
+    the likeliest first. So are the Atoms' own moments, unless they are all parallel.
 
     Parameters
     ----------
-    magmoms : the total moments to fix; by default up to 9, from the lowest spin to the highest
-    q : also try the spin wave of this wave vector in its supercell, as in `spin_wave`
+    magmoms : the total moments to fix. By default up to 9, from the lowest spin to the highest,
+        but none in a solid with U, or with spin–orbit coupling.
+    q : try the spin wave of this wave vector, as in `spin_wave`, in place of the doubled cells
+    orders : the most antiparallel orders to look for
     """
-    base = calculation_of(calc)
-    atoms, orbitals = base.atoms, base.bare_model.orbitals
-    magnetic = stoner_parameters(atoms, base.settings.stoner) > 0
-    shells = orbitals.correlated & magnetic[orbitals.atoms]
-    if not shells.any():
-        raise ParameterError(
-            f"No atom of {formula_of(atoms)} has a Stoner parameter; only the 3d metals "
-            f"have defaults. Give I in eV, as in stoner={{'{atoms.symbols[0]}': 1.0}} or "
-            f"--stoner {atoms.symbols[0]}=1."
-        )
-    full, given = (
-        np.bincount(orbitals.atoms, shells, len(atoms)),
-        atoms.get_initial_magnetic_moments(),
-    )
-    modulation = None if q is None else Modulation.from_wave(atoms, q)
-    cell = _Cell(base, atoms, shared_settings(base))
-    magmoms = _span(cell.plain, shells) if magmoms is None else as_series("magmoms", magmoms)
+    base, orders = calculation_of(calc), as_integer("orders", orders)
+    atoms, model = base.atoms, atomic(base.bare_model)
+    if not (full := high_spin(model, base.repulsion)).any():
+        raise ParameterError(missing_exchange(model))
+    wave = None if q is None else Modulation.from_wave(atoms, q)
+    search = _Search(base)
+    magmoms = _span(search.plain()) if magmoms is None else as_series("magmoms", magmoms)
     for magmom in magmoms:
-        replace(cell.plain.filling, magmom=magmom).check(len(orbitals))
+        replace(base.filling, magmom=magmom).check(model.nbands)
 
-    jobs: list[tuple[_Cell, str, np.ndarray, float | None]] = [(cell, "parallel", full, None)]
+    plain, given = search.plain(), atoms.get_initial_magnetic_moments()
+    if base.builder.real_atoms and not base.repulsion.hubbard.any():
+        warn_of_missing_u(plain.states)
+    free = [SpinState("no moments", 0.0, 0.0, 0 * full, plain.atoms, plain)]
+    free += search.run([_Start("parallel", full)])
+    # An ion that the ferromagnet leaves without a moment, such as Ti⁴⁺, takes no part.
+    sizes = np.abs(signed(free[-1].magmoms)) * (full > 0)
+    if sizes.max() > _LOCAL and base.builder.real_atoms:
+        full = full * (sizes > min(_LOCAL, sizes.max() / 4))
+    starts = search.antiparallel(full, orders, doubled=wave is None)
     if given.ndim > 1 or given.min() * given.max() < 0:
-        jobs.append((cell, "initial moments", given, None))
-    elif magnetic.sum() == 2:
-        jobs.append((cell, "antiparallel", full * (3 - 2 * magnetic.cumsum()), None))
-    if modulation is not None:
-        larger = _Cell(base, modulation.supercell(), shared_settings(base, modulation))
-        wave = modulation.wave("q", 1, (), 0, origin=int(magnetic.argmax()))
-        wave *= np.tile(full, len(modulation.cells))
-        jobs.append(
-            (larger, "q = (" + ", ".join(f"{x:.3g}" for x in modulation.q) + ")", wave, None)
+        starts = [_Start("initial moments", given), *(s for s in starts if not s.is_like(given))]
+    if wave is not None:
+        moments = wave.wave("q", 1, (), 0, origin=int(np.argmax(full > 0)))
+        starts.append(_Start(_wave_name(wave.q), moments * np.tile(full, len(wave.cells)), wave))
+    free += search.run(starts)
+    fixed = [_Start(f"magmom = {m:.3g}", full * m / full.sum(), None, m) for m in magmoms.tolist()]
+    return SpinStates(tuple(free), tuple(search.run(fixed)), tuple(search.notes))
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """Initial moments, in the cell or in a supercell, and perhaps a total that is fixed."""
+
+    name: str
+    moments: np.ndarray
+    wave: Modulation | None = None
+    magmom: float | None = None
+
+    def is_like(self, moments: np.ndarray) -> bool:
+        """Tell whether these moments of the cell have the same signs, or all the opposite ones."""
+        if self.moments.shape != moments.shape:
+            return False
+        products = np.sign(self.moments * moments)[self.moments != 0]
+        return bool(abs(products.sum()) == len(products))
+
+
+class _Search:
+    """Solves the states of one structure on comparable meshes, and notes what it leaves out."""
+
+    def __init__(self, base: Calculation) -> None:
+        self.base, self.notes = base, list[str]()
+        self._plain: dict[bytes, Calculation] = {}
+
+    def plain(self, wave: Modulation | None = None) -> Calculation:
+        """Return the non-magnetic state of the cell or a supercell."""
+        base, key = self.base, b"" if wave is None else wave.q.tobytes()
+        if key not in self._plain:
+            atoms = base.atoms if wave is None else wave.supercell()
+            settings = replace(shared_settings(base, wave), spinpol=False, magmom=None)
+            unpolarised = _with_moments(atoms, np.zeros(len(atoms)))
+            self._plain[key] = Calculation(unpolarised, base.builder, settings, checks_width=False)
+        return self._plain[key]
+
+    def antiparallel(self, full: np.ndarray, most: int, doubled: bool) -> list[_Start]:
+        """Return the starts of the likeliest orders of the atoms that have a moment in `full`."""
+        base, magnetic, starts = self.base, np.flatnonzero(full), []
+        if doubled and base.atoms.pbc.any():
+            doubled = base.builder.transferable and 2 * base.bare_model.size <= _LARGEST_DOUBLED
+            self.notes.append(
+                "Orders that are not collinear, or need more than a doubled cell, were not tried."
+                if doubled
+                else "Only collinear orders within this cell were tried; q (--q) adds a larger one."
+            )
+        found = spin_orders(
+            base.atoms[magnetic], base.builder.site_types(base.atoms)[magnetic], doubled
         )
-    free = len(jobs) + 1
-    jobs += [(cell, f"magmom = {m:.3g}", full * m / full.sum(), m) for m in magmoms.tolist()]
+        if len(found) > most:
+            self.notes.append(
+                f"Of {len(found)} distinct antiparallel orders, the {most} likeliest were tried; "
+                "orders (--orders) raises that."
+            )
+        for order in sorted(found[:most], key=lambda order: order.q.any()):
+            moments, signs = full.copy(), "".join("+" if s > 0 else "−" for s in order.signs)
+            moments[magnetic] *= order.signs
+            if order.q.any():
+                wave = Modulation.from_wave(base.atoms, order.q)
+                name = f"{signs}, " * (len(signs) > 1) + _wave_name(order.q)
+                starts.append(_Start(name, wave.wave("q", moments, (), 0), wave))
+            else:
+                starts.append(_Start("antiparallel" if len(signs) == 2 else signs, moments))
+        return starts
 
-    states = [SpinState("no moments", 0.0, 0.0, 0 * full, cell.plain.edges.gap, cell.plain.atoms)]
-    for owner, start, moments, total in jobs:
-        with progress.listening(None):
-            states.append(owner.solve(start, moments, total))
-        progress.report("spin states", len(states) - 1, len(jobs))
-    return SpinStates(tuple(states[:free]), tuple(states[free:]))
+    def run(self, starts: list[_Start]) -> list[SpinState]:
+        """Return the state that each start leads to, but for those that do not converge."""
+        states = []
+        for done, start in enumerate(starts, start=1):
+            try:
+                with progress.listening(None):
+                    states.append(self._solve(start))
+            except ConvergenceError as error:
+                warn(f'The state from "{start.name}" is left out, and may be lower. {error}')
+            progress.report("spin states", done, len(starts))
+        return states
 
-
-class _Cell:
-    """A cell and its mesh, with the non-magnetic state that energies count from."""
-
-    def __init__(self, base: Calculation, atoms: Atoms, settings: Settings) -> None:
-        self.repeats = len(atoms) // len(base.atoms)
-        plain = replace(settings, spinpol=False, magmom=None)
-        unpolarised = _with_moments(atoms, np.zeros(len(atoms)))
-        self.plain = Calculation(unpolarised, base.builder, plain, checks_width=False)
-
-    def solve(self, start: str, moments: np.ndarray, magmom: float | None) -> SpinState:
-        plain = self.plain
-        settings = replace(plain.settings, spinpol=True, magmom=magmom)
+    def _solve(self, start: _Start) -> SpinState:
+        plain, repeats = self.plain(start.wave), len(start.moments) // len(self.base.atoms)
+        settings = replace(plain.settings, spinpol=True, magmom=start.magmom)
         # Zeros at magmom=0 are meant, so they must not look like a forgotten start.
-        atoms = _with_moments(plain.atoms, moments if moments.any() else None)
+        atoms = _with_moments(plain.atoms, start.moments if start.moments.any() else None)
         state = Calculation(atoms, plain.builder, settings)
-        rise = state.free_energy - plain.free_energy
-        found = state.magmoms
-        total = float(found.sum()) / self.repeats
-        return SpinState(start, rise / self.repeats, total, found, state.edges.gap, atoms)
+        # Between two metals, the error of a supercell's mesh cancels; an insulator has none.
+        is_insulator = state.repulsion.hubbard.any()
+        zero = self.plain().free_energy if is_insulator else plain.free_energy / repeats
+        energy, total = state.free_energy / repeats - zero, state.magmom / repeats
+        return SpinState(start.name, energy, total, state.magmoms, atoms, state)
+
+
+def _wave_name(q: np.ndarray) -> str:
+    return "q = (" + ", ".join(f"{x:.3g}" for x in q) + ")"
 
 
 def _with_moments(atoms: Atoms, moments: np.ndarray | None) -> Atoms:
@@ -140,9 +216,12 @@ def _with_moments(atoms: Atoms, moments: np.ndarray | None) -> Atoms:
     return copy
 
 
-def _span(plain: Calculation, shells: np.ndarray) -> np.ndarray:
+def _span(plain: Calculation) -> np.ndarray:
     """Return total moments up to what the magnetic shells can carry; a molecule's are whole."""
-    electrons = plain.filling.electrons
+    model, electrons = plain.bare_model, plain.filling.electrons
+    if model.spinors or (plain.atoms.pbc.any() and plain.repulsion.hubbard.any()):
+        return np.zeros(0)
+    shells = model.orbitals.correlated & plain.repulsion.magnetic[model.orbitals.atoms]
     most = min(electrons, 2 * len(shells) - electrons, shells.sum())
     if plain.atoms.pbc.any() or abs(electrons - round(electrons)) > 1e-6:
         held = shell_populations(plain.states)[0, shells]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ase_ehtb.basis.harmonics import rotation_matrices
+from ase_ehtb.basis.harmonics import rotation_matrices, spinor_rotations
 from ase_ehtb.solve.calculation import Calculation
 from ase_ehtb.structure.neighbors import periodic_cell
 from ase_ehtb.structure.operations import Operation
@@ -35,7 +35,7 @@ class Actions:
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         """Each row's shell number among those of its atom, and the rows (atom, number, kind)."""
-        orbitals, seen, numbers = self.model.orbitals, Counter[tuple[int, int]](), []
+        orbitals, seen, numbers = self.model.orbitals.spatial, Counter[tuple[int, int]](), []
         for key in zip(orbitals.atoms.tolist(), orbitals.kinds.tolist()):
             numbers.append(seen[key])
             seen[key] += 1
@@ -47,7 +47,18 @@ class Actions:
         self, rotation: np.ndarray, permutation: np.ndarray, phases: np.ndarray
     ) -> sparse.csr_array | None:
         """Return D for atomic orbitals; `None` if it turns one into one that the model lacks."""
-        orbitals, (numbers, table) = self.model.orbitals, self._table
+        if not self.model.spinors:
+            return self._turn(rotation, permutation, phases)
+        spatial, spin = (
+            self._turn(rotation, permutation, phases),
+            spinor_rotations(rotation[None])[0],
+        )
+        return sparse.csr_array(sparse.kron(spatial, spin * np.copysign(1, np.trace(spin).real)))
+
+    def _turn(
+        self, rotation: np.ndarray, permutation: np.ndarray, phases: np.ndarray
+    ) -> sparse.csr_array | None:
+        orbitals, (numbers, table) = self.model.orbitals.spatial, self._table
         if self.normals is not None:
             images = table[permutation[orbitals.atoms], 0, orbitals.kinds]
             signs = (self.normals @ rotation.T * self.normals[images]).sum(axis=1)

@@ -95,6 +95,7 @@ def characters(calc: CalculatorLike, k: Any = None, *, spin: int = 0) -> Charact
 
     `k` is three fractions or a label such as "X", of the cell as given; `None` is Γ. The
     operations are those of the atoms, to the calculator's `symprec`, that H and S have too.
+    With spin–orbit coupling only an inversion counts, and the labels are the parities g and u.
     """
     calculation = calculation_of(calc)
     return level_characters(
@@ -117,6 +118,10 @@ def level_characters(calculation: Calculation, k: np.ndarray, spin: int) -> Char
     sums = sums.real if np.abs(sums.imag).max() < 1e-6 else sums
     owners = np.repeat(np.arange(len(multiplets)), [len(m) for m in multiplets])[: model.nbands]
     labels, energies = _labels(group, sums), energies[: model.nbands]
+    if model.spinors:  # "ag + ag" is a Kramers pair of even parity
+        labels = [
+            " + ".join(sorted({p.lstrip("a") or "–" for p in own.split(" + ")})) for own in labels
+        ]
     multiplets[-1] = multiplets[-1][multiplets[-1] < model.nbands]
     _warn_of_splitting(group, energies, multiplets)
     return Characters(

@@ -43,6 +43,8 @@ class LittleGroup:
         else:
             found, atoms = _of_potential(calculation), Atoms("X", cell=atoms.cell, pbc=atoms.pbc)
         found = [op for op in found if _is_whole(actions.image(op.rotation, k) - k, SAME_K).all()]
+        if model.spinors:  # their other operations would need the tables of double groups
+            found = [op for op in found if abs(np.trace(op.rotation)) > 3 - 1e-6]
         if model.has_orbitals:
             found = closed(actions.verified(found, spin))
         origin, ordinary = _choose_origin(atoms, found, k, actions, symprec)
