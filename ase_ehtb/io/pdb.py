@@ -58,10 +58,8 @@ def read_model(text: str, missing_atoms: str, notes: list[str]) -> Atoms:
     atoms = read_proteindatabank(io.StringIO("\n".join(header + named)))
     if any(charges := [_charge(row) for row in rows]):
         atoms.set_initial_charges(charges)
-    if 1 not in atoms.numbers:
-        # Without a table of bonds this is a guess, and no ground to refuse.
-        choice = "ignore" if missing_atoms == "refuse" else missing_atoms
-        report_implicit(atoms, _lacking_hydrogen(atoms), choice, notes)
+    if 1 not in atoms.numbers and missing_atoms != "add-hydrogen":
+        report_implicit(atoms, _lacking_hydrogen(atoms), "ignore", notes)
     return atoms
 
 

@@ -14,6 +14,7 @@ from ase_ehtb.io.structure import read_with_keywords
 from ase_ehtb.io.yaehmop.reader import KEYWORDS
 from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.structure.idealise import idealise
+from ase_ehtb.structure.patches import patches_of
 from ase_ehtb.structure.primitive import primitive_cell
 from ase_ehtb.structure.stated import set_moments
 from ase_ehtb.structure.vacuum import widest_gap
@@ -60,6 +61,12 @@ def attach(
     atoms = atoms.copy()
     keep_cell = keep_cell or KEYWORDS in atoms.info  # a YAeHMOP input's k-points refer to its cell
     calc = EHTB(**take_keywords(atoms, settings))
+    own = round(float(atoms.get_initial_charges().sum()), 6)
+    if own and patches_of(atoms) and settings.get("charge") not in (None, own):
+        warn(
+            f"The given charge replaces the charge of {own:g} that stands for the file's "
+            "composition. Leave out --charge, or include that amount in it."
+        )
     if pbc is not None:
         set_periodicity(atoms, pbc)
     if moments:

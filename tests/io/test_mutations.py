@@ -1,6 +1,7 @@
 """Damaged files give a result or an `EHTBError`, never another exception."""
 
 import gzip
+import itertools
 import random
 import re
 from pathlib import Path
@@ -133,6 +134,18 @@ def read_leniently(path):
 def test_structures(tmp_path, name):
     results, refusals = outcomes(tmp_path / name, damaged(STRUCTURES[name], 250), read_leniently)
     assert results > 10 and refusals > 100
+
+
+@pytest.mark.parametrize("disorder", ["refuse", "average", "supercell"])
+def test_repairs(tmp_path, disorder):
+    def read(path):
+        atoms = read_structure(path, disorder=disorder, missing_atoms="add-hydrogen")
+        assert len(atoms) and np.isfinite(atoms.positions).all()
+
+    bare = DETAILED.replace(b"H1 2 0.333 0.667 0.413 1 . .\n", b"")
+    contents = itertools.islice(damaged(bare, 40), 40)
+    results, refusals = outcomes(tmp_path / "brucite.cif", contents, read)
+    assert refusals > 10 and (results > 3 or disorder == "refuse")
 
 
 def load_parameters(path):

@@ -48,7 +48,7 @@ def wanted_hydrogen(block: Block, average: Crystal, ordered: Ordered, claims: Cl
     # Ordering keeps or drops partly present atoms, and their H with them.
     for element in ("C", "N", "O"):
         for known in range(5):
-            change = sum(s.element == element and s.hydrogens == known for s in sites)
+            change: float = sum(s.element == element and s.hydrogens == known for s in sites)
             change -= ordered.repeats * sum(
                 1 if site.is_full else site.occupancy
                 for site in average.atom_sites()

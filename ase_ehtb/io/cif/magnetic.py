@@ -135,7 +135,9 @@ def read_moments(
             moments[atom] = (
                 turns[np.abs(steps - np.rint(steps)).max(axis=1) < 1e-5].mean(0) @ moment
             )
-        if np.linalg.norm(moments[atoms[0]] - moment) > _FORBIDDEN * max(1, np.linalg.norm(moment)):
+        if np.linalg.norm(moments[atoms[0]] - moment) > _FORBIDDEN * np.hypot(
+            1, np.linalg.norm(moment)
+        ):
             raise StructureError(
                 f"The moment of site {site.label} is one that the magnetic symmetry forbids there. "
                 "Correct the moment, the coordinates or the operations."

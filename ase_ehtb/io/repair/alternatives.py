@@ -239,7 +239,7 @@ class _Survey:
 
     def _branches(self) -> Iterator[tuple[_Near, _Near, bool]]:
         """Yield each two open atoms on one fixed atom, and whether its branches' shares differ."""
-        for centre in np.flatnonzero(self.fixed):
+        for centre in np.flatnonzero(self.fixed).tolist():
             bonds = self._bonds(centre) if self.sites[centre].element != "B" else []  # cages
             shares = [self.shares[b.atom] for b in bonds if not self.shared[b.atom]]
             differ = len(shares) == len(bonds) > 0 and bool(np.ptp(shares) > 2 * _SAME_SHARE)
@@ -337,7 +337,7 @@ def _part_rivals(crystal: Crystal, pieces: list[Piece], rivals: list[set[Image]]
     sites = [crystal.site(piece.atoms[0]) for piece in pieces]
     named = [index for index, site in enumerate(sites) if site.part and site.part[0]]
     centres = {i: (crystal.positions[pieces[i].atoms] + pieces[i].shifts).mean(0) for i in named}
-    found = []
+    found: list[tuple] = []
     for index in named:
         met = {sites[other].part for other, _ in rivals[index]}
         options = defaultdict(list)

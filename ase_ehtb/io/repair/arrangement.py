@@ -51,7 +51,7 @@ class Tiling:
     @property
     def cells(self) -> np.ndarray:
         """The (cell, 3) cells that it holds."""
-        return np.indices(np.diag(self.matrix)).reshape(3, -1).T
+        return np.indices(np.diag(self.matrix).tolist()).reshape(3, -1).T
 
     def index(self, shifts: np.ndarray) -> np.ndarray:
         """Return the rows of `cells` of which these cells are images."""

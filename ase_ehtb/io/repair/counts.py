@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ase_ehtb.io.repair.alternatives import Alternatives
+from ase_ehtb.io.repair.alternatives import Alternatives, Rule
 from ase_ehtb.io.repair.program import Program
 
 _TRACE = 0.05  # of its sites; a rarer element is not held to a share of its own amount
@@ -69,7 +69,8 @@ class Census:
 
 def _limits(options: Alternatives) -> list[tuple[np.ndarray, float, float]]:
     """Add up rules that are alike, where they take in all pieces of a kind equally."""
-    kinds, alike = options.kinds, defaultdict(list)
+    kinds = options.kinds
+    alike: dict[tuple, list[Rule]] = defaultdict(list)
     for rule in options.rules:
         terms = sorted((kinds[piece], factor) for (piece, _), factor in rule.terms)
         alike[rule.low, rule.high, *terms].append(rule)

@@ -57,7 +57,7 @@ def add_hydrogen(atoms: Atoms, wanted: Wanted, notes: list[str]) -> Atoms:
     text = f"H was added from the geometry, {added} in all, at standard bond lengths. {check}."
     polar = {
         f"{wanted.labels[atom]} ({counts.added[atom]})": None
-        for atom in np.flatnonzero(counts.added)
+        for atom in np.flatnonzero(counts.added).tolist()
         if skeleton.symbols[atom] != "C"
     }
     if polar:

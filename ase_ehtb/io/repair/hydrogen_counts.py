@@ -178,7 +178,7 @@ class _Lewis:
         if unlike is not None:
             differs = []
             for orbit, states in self.states.items():
-                members = np.flatnonzero(self.orbits == orbit)
+                members = np.flatnonzero(self.orbits == orbit).tolist()
                 terms, had = summed(added, members), unlike.added[members].sum()
                 if len({state.hydrogens for state in states}) > 1:
                     more, fewer, most = program.variable(), program.variable(), 4 * len(members)
@@ -231,7 +231,9 @@ class _Lewis:
 
     def _shared_protons(self) -> set[tuple[int, ...]]:
         skeleton, pairs = self.skeleton, set()
-        for atom in np.flatnonzero(skeleton.firsts != self.orbits):  # only without symmetry
+        for atom in np.flatnonzero(
+            skeleton.firsts != self.orbits
+        ).tolist():  # only without symmetry
             if skeleton.symbols[atom] == "O" and len(skeleton.bonds[atom]):
                 near = skeleton.near[atom]
                 for other in near.atoms[
@@ -244,7 +246,7 @@ class _Lewis:
 
     def names(self, first: Counts, second: Counts) -> list[str]:
         """Return the labels of the atoms on which two answers differ."""
-        differ = np.flatnonzero(first.added != second.added)
+        differ = np.flatnonzero(first.added != second.added).tolist()
         return list(dict.fromkeys(self.wanted.labels[atom] for atom in differ))
 
     def check_clear(self, best: Counts, other: Counts | None, margin: float, judge: str) -> None:
