@@ -368,4 +368,7 @@ def _exclusions(pieces: list[Piece], rivals: list[set[Image]]) -> Iterator[Rule]
             for each, at in clique:
                 done[each] |= {(other, _plus(shift, at, -1)) for other, shift in clique}
             total = sum(pieces[each].share for each, _ in clique)
-            yield Rule(tuple((image, 1.0) for image in sorted(clique)), int(total >= _FILLED), 1)
+            # Along a path of sites, as in an ionic conductor, a sum of 1 is chance.
+            alone = all(len(rivals[each]) == len(clique) - 1 for each, _ in clique)
+            filled = total >= _FILLED and (alone or len(pieces[index].atoms) > 1)
+            yield Rule(tuple((image, 1.0) for image in sorted(clique)), int(filled), 1)

@@ -23,7 +23,7 @@ _LARGE = 0.25  # electrons per cation or metal atom
 def average(options: Alternatives, ions: Ions) -> Ordered:
     """Return the likeliest whole atoms, with the electrons of the others as the cell's charge."""
     census, tiling = Census.of(options), Tiling(np.eye(3, dtype=int))
-    winners, positions = _plain_sites(options)
+    winners, positions = _plain_sites(options, ions.charges)
     goals = census.amounts.copy()
     for index, wins in winners.items():
         goals[options.pieces[index].kind] += wins - options.pieces[index].share
@@ -63,7 +63,7 @@ def average(options: Alternatives, ions: Ions) -> Ordered:
     return Ordered(crystal, 1, -extra, tuple(notes), f"disorder averaged, {change}")
 
 
-def _plain_sites(options: Alternatives) -> tuple[dict[int, bool], np.ndarray]:
+def _plain_sites(options: Alternatives, charges: np.ndarray) -> tuple[dict[int, bool], np.ndarray]:
     """Fill each site that concerns no other with its likeliest element, if it is half occupied.
 
     Returns whether each piece of such a site is there, and positions with split atoms centred.
@@ -93,7 +93,8 @@ def _plain_sites(options: Alternatives) -> tuple[dict[int, bool], np.ndarray]:
         ):
             continue
         totals = np.round((names[:, None] == names) @ shares, 6)
-        best = min(range(len(site)), key=lambda i: (-totals[i], crystal.owners[atoms[i]]))
+        unlike = np.round(np.abs(charges[atoms] - charges[atoms] @ shares / shares.sum()), 6)
+        best = int(np.lexsort((crystal.owners[atoms], unlike, -totals))[0])
         filled = shares.sum() >= 0.5 - OCCUPANCY_TOLERANCE
         if "H" in names and not filled | all(
             r.low <= 0 for r in options.rules if any(p == index for (p, _), _ in r.terms)
@@ -150,7 +151,7 @@ def _guests_hold_carriers(options: Alternatives, ions: Ions, present: np.ndarray
 
 
 def _assumed(ions: Ions, trapped: bool) -> str:
-    counted = ", ".join(f"{name} {charge:+d}" for name, charge in ions.counted.items())
+    counted = ", ".join(ions.counted)
     text = f" The ions were taken as {counted}." if counted else ""
     if counted and not ions.anions.any():
         text = " The atoms were counted by their valence electrons."

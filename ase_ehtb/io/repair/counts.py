@@ -45,6 +45,11 @@ class Census:
             np.max(np.abs(self.elements @ (counts / repeats - self.amounts)) / self.scales)
         )
 
+    def least_error(self, repeats: int) -> float:
+        """Return the error that whole atoms alone make unavoidable."""
+        amounts = self.elements @ self.amounts * repeats
+        return float(np.max(np.abs(np.rint(amounts) - amounts) / repeats / self.scales))
+
     def nearest(
         self, repeats: int, goals: np.ndarray, balance: tuple[np.ndarray, float] | None = None
     ) -> np.ndarray:

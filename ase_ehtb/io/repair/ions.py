@@ -25,6 +25,7 @@ from ase_ehtb.structure.neighbors import BOND_SCALE, Pairs, bond_ratios, find_pa
 
 LOCALISED = frozenset(("V", "Cr", "Mn", "Fe", "Co", "Ni", "Cu"))  # their d electrons, in oxides
 _SEMIMETALS = frozenset(("Ge", "Sb", "Bi"))
+_FEW = 0.15  # of all atoms; fewer anions than this are the dopants of an alloy
 _ONE_SITE = 0.8  # Å
 _LAST_DIGIT = 0.005  # by which an occupancy may have been rounded
 _MOST_OPEN = 6  # cations whose charges are searched; the rarer ones take their commonest
@@ -47,7 +48,7 @@ class Ions:
     ionic: bool  # if not, only the differences between atoms of one site mean anything
     carriers: float  # electrons per cell beyond those of the ions
     balanced: bool  # whether that is nothing, to within the file's rounding
-    counted: dict[str, int]  # for messages: what each element on a disordered site was taken for
+    counted: list[str]  # for messages: what each element on a disordered site was taken for
 
 
 def find_ions(options: Alternatives, unlocated: float) -> Ions:
@@ -59,7 +60,8 @@ def find_ions(options: Alternatives, unlocated: float) -> Ions:
     ratios = bond_ratios(atoms, pairs)
     ions = _roles(symbols, shares, pairs, ratios, hidden_hydrogen=unlocated > 0)
     roles = np.array([ion.role for ion in ions])
-    ionic = "cation" in roles and any(i.role == "anion" and group(i.element) != 14 for i in ions)
+    salt_like = [ion.role == "anion" and group(ion.element) != 14 for ion in ions]
+    ionic = "cation" in roles and shares[salt_like].sum() > _FEW * shares[roles != "organic"].sum()
 
     # Water and hydroxyl whose H has no site count as whole molecules and ions.
     to_hydrogen = (atoms.numbers[pairs.second] == 1) & (ratios > 0.6) & (ratios < BOND_SCALE)
@@ -97,13 +99,22 @@ def find_ions(options: Alternatives, unlocated: float) -> Ions:
         or (compensated and abs(carriers) <= rounding)
         or (inert and abs(carriers) <= 0.005 * np.abs(charges) @ shares / 2)
     )
-    counted = {
-        ion.element + ("" if not n else "H" if n == 1 else f"H{n}"): int(charge)
-        for ion, n, charge, fixed in zip(ions, implied, charges, options.fixed)
+    counted = [
+        _counted(ion, hydrogens, charge, *leads[ion])
+        for ion, hydrogens, charge, fixed in zip(ions, implied, charges, options.fixed)
         if not fixed and ion.role != "organic"
-    }
+    ]
     masks = roles == "anion", roles == "organic", np.array([ion.hard for ion in ions])
-    return Ions(charges, *masks, known, carriers, bool(balanced), counted)
+    return Ions(charges, *masks, bool(known), carriers, bool(balanced), [*dict.fromkeys(counted)])
+
+
+def _counted(ion: _Ion, hydrogens: int, charge: int, lead: _Ion, more: int) -> str:
+    if more and ion.role == "cation":
+        return (
+            f"{ion.element} as {lead.element} with {abs(more)} e⁻ {'more' if more > 0 else 'fewer'}"
+        )
+    name = ion.element + {0: "", 1: "H"}.get(hydrogens, f"H{hydrogens}")
+    return f"{name} {charge:+d}" if charge else f"{name} neutral"
 
 
 def imbalance_note(ions: Ions, elements: list[str]) -> list[str]:

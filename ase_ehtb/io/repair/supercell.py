@@ -1,6 +1,9 @@
 """A small ordered supercell with the composition of a disordered crystal."""
 
+import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -26,51 +29,61 @@ _ARRANGED = 4  # sizes that are tried if the rules do not allow the counts
 class _Plan:
     repeats: int
     counts: np.ndarray  # (kind,)
-    error: float
     charge: float  # of its ions, where they should balance
     cost: float
 
 
 def supercell(options: Alternatives, ions: Ions) -> Ordered:
     """Return the smallest supercell that is near the file's composition, or else the best."""
-    census, size = Census.of(options), options.shares.sum()
-    charges = census.contents @ ions.charges
-    rest = ions.carriers - charges @ census.amounts  # per cell, of the atoms that are always there
-    # Conformers need not keep their ratio.
-    lone = (census.contents.sum(axis=1) == 1) & (census.contents @ ions.organic == 0)
-
-    def plan(repeats: int, counts: np.ndarray) -> _Plan:
-        off = np.abs(counts / repeats - census.amounts) / census.places
-        error = max(census.error(counts, repeats), off[lone].max(initial=0) * _NEAR / _SITE_NEAR)
-        charge = round(charges @ counts + rest * repeats) if ions.balanced else 0
-        cost = (error > _NEAR + 1e-9) * error + repeats * size / _ATOMS_PER_ERROR + bool(charge)
-        return _Plan(repeats, counts, error, charge, cost)
-
-    def is_good(each: _Plan) -> bool:
-        return each.error <= _NEAR + 1e-9 and not each.charge
-
-    plans, tried = [], []
-    sizes = iter(range(1, int(MAX_SUPERCELL_ATOMS / size) + 1) or [1])
-    for _ in range(_ARRANGED):
-        for repeats in sizes:
-            balance = (charges, round(-rest * repeats)) if ions.balanced else None
-            plans.append(plan(repeats, census.nearest(repeats, census.amounts * repeats, balance)))
-            if is_good(plans[-1]):
-                break
-        if not plans:
-            break
-        plans.sort(key=lambda each: (not is_good(each), each.cost))
-        wanted = plans.pop(0)
+    search, tried = _Search(options, ions), []
+    for wanted in islice(search.plans(), _ARRANGED):
         tiling = Tiling.roundest(options.crystal.cell, wanted.repeats)
         there = arrange(options, tiling, wanted.counts)
-        got = plan(wanted.repeats, np.bincount(options.kinds, there.sum(axis=1)))
+        got = search.plan(wanted.repeats, np.bincount(options.kinds, there.sum(axis=1)))
         tried.append((got, tiling, there))
         if got.cost <= wanted.cost + 1e-9:
             break
-    best, tiling, there = min(tried, key=lambda each: (not is_good(each[0]), each[0].cost))
-    crystal = build(options, tiling, there)
-    carriers = charges @ best.counts / best.repeats + rest
-    return _described(options, ions, crystal, best, carriers - ions.carriers)
+    best, tiling, there = min(tried, key=lambda each: each[0].cost)
+    extra = search.charges @ (best.counts / best.repeats - search.census.amounts)
+    return _described(options, ions, build(options, tiling, there), best, extra)
+
+
+class _Search:
+    """The sizes of supercell, with the counts that each would have."""
+
+    def __init__(self, options: Alternatives, ions: Ions) -> None:
+        self.census = census = Census.of(options)
+        self.size, self.balanced = options.shares.sum(), ions.balanced
+        self.charges = census.contents @ ions.charges
+        self.rest = ions.carriers - self.charges @ census.amounts  # of the fixed atoms in a cell
+        # Conformers need not keep their ratio.
+        self.lone = (census.contents.sum(axis=1) == 1) & (census.contents @ ions.organic == 0)
+
+    def _cost(self, repeats: int, error: float) -> float:
+        return repeats * self.size / _ATOMS_PER_ERROR + (1 + error) * (error > _NEAR + 1e-9)
+
+    def plan(self, repeats: int, counts: np.ndarray) -> _Plan:
+        """Judge these counts."""
+        census = self.census
+        off = (np.abs(counts / repeats - census.amounts) / census.places)[self.lone]
+        error = max(census.error(counts, repeats), off.max(initial=0) * _NEAR / _SITE_NEAR)
+        charge = round(self.charges @ counts + self.rest * repeats) if self.balanced else 0
+        return _Plan(repeats, counts, charge, self._cost(repeats, error) + 2 * bool(charge))
+
+    def plans(self) -> Iterator[_Plan]:
+        """Yield a plan for each size, the best first, working out no more than it must."""
+        census, sizes = self.census, range(1, max(int(MAX_SUPERCELL_ATOMS / self.size), 1) + 1)
+        queue: list[tuple[float, int, _Plan | None]] = sorted(
+            (self._cost(n, census.least_error(n)), n, None) for n in sizes
+        )
+        while queue:
+            _, repeats, plan = heapq.heappop(queue)
+            if plan is not None:
+                yield plan
+                continue
+            balance = (self.charges, round(-self.rest * repeats)) if self.balanced else None
+            plan = self.plan(repeats, census.nearest(repeats, census.amounts * repeats, balance))
+            heapq.heappush(queue, (plan.cost, repeats, plan))
 
 
 def _described(

@@ -119,6 +119,12 @@ FILLINGS = {
     "cupronickel": (fcc("Cu.6 Ni.4"), "Cu", -0.4),
     "brass": (fcc("Cu.7 Zn.3"), "Cu", 0.3),
     "bronze alloy": (fcc("Cu.9 Al.1"), "Cu", 0.2),
+    "five metals": (fcc("Cr.2 Mn.2 Fe.2 Co.2 Ni.2"), "Fe", 0),
+    "half-Heusler": (
+        mixed(5.93, "F-43m", ("Ti", "0 0 0"), ("Ni", ".25 .25 .25"), ("Sn.95 Sb.05", ".5 .5 .5")),
+        "NiSnTi",
+        0.05,
+    ),
     "AgAu": (fcc("Ag.5 Au.5", 4.08), "Ag", 0),
     "AlMg": (fcc("Al.9 Mg.1", 4.08), "Al", -0.1),
 }

@@ -66,6 +66,13 @@ def test_an_insulator_stays_balanced_at_any_composition(seed):
     assert "file's" in said
 
 
+def test_an_ionic_conductor_keeps_its_balance_among_sites_that_exclude_each_other():
+    sites = [("La", ".125 0 .25"), ("Zr", "0 0 0"), ("O", "-.0317 .0546 .1496")]
+    sites += [("Li.564", ".375 0 .25"), ("Li.442", ".0959 .6922 .5731")]
+    atoms, _ = read_text(mixed(12.98, "Ia-3d", *sites), disorder="supercell")
+    assert atoms.get_chemical_formula() == "La24Li56O96Zr16" and closest(atoms, "Li") > 2
+
+
 def test_dopants_are_spread():
     atoms, _ = read_text(perovskite("Sr.85 La.15", "Ti", "O"), disorder="supercell")
     assert atoms.symbols.count("La") == 3 and closest(atoms, "La") > 5.5
