@@ -38,7 +38,7 @@ def to_sisl(calc: CalculatorLike) -> "sisl.Hamiltonian":
     except ImportError:
         raise EHTBError('to_sisl needs sisl. Install it: pip install "ase-ehtb[sisl]".') from None
 
-    calculation = calculation_of(calc)
+    calculation = calculation_of(calc, dense=False)
     model = atomic(calculation.model)
     terms, orbitals = model.hoppings, model.orbitals.spatial
     check_memory(_BYTES_PER_TERM * len(terms.h), "sisl's Hamiltonian", "Raise overlap_tolerance.")
