@@ -62,6 +62,12 @@ def test_the_older_tags_and_the_bare_number_give_the_same():
         assert read_text(other)[0].get_initial_magnetic_moments()[:2].tolist() == [4.6, -4.6]
 
 
+def test_loose_annotations_do_no_harm():
+    loose = "_citation_journal_volume 38–39\nloop_\n_irrep_id\n_irrep_action\nmGM2+ primary mode\n"
+    text = mcif(*MNF2, RUTILE, "Mn1 0 0 4.6").replace("[0 0 1/2]", "[ 0 0 0]") + loose
+    assert read_text(text)[0].get_initial_magnetic_moments()[:2].tolist() == [4.6, -4.6]
+
+
 def test_a_centring_with_time_reversal_keeps_the_cell_doubled():
     arguments = "Fe1 0 0 0 Fe", ["x,y,z,+1"], "Fe1 2 2 0"
     for sign, size in (("-1", 2), ("+1", 1)):

@@ -19,6 +19,12 @@ _HEADER = re.compile(r"^[ \t]*data_(?=\S*[ \t]*(?:$|[#_]|loop_))", _FLAGS)
 _LOOSE_HEADER = re.compile(r"^([ \t]*data_)(.*)$", _FLAGS)
 _FIRST_ITEM = re.compile(r"^[ \t]*(?:_[a-z]|loop_)", _FLAGS)
 _MEASUREMENTS = re.compile(r"\n[ \t]*loop_\s+_(?:refln|diffrn_refln|twin_refln|pd_)", re.I)
+# Loops of magnetic CIFs that hold CIF 2 lists or free text, and that are not needed
+_ANNOTATIONS = re.compile(
+    r"^loop_\s++_(?:irrep_|\w+_propagation_vector).*+(?:\n_.*+)*+"
+    r"(?:\n(?![ \t]*(?:[_;]|loop_|data_)).*+)*+",
+    _FLAGS,
+)
 _END_OF_TAGS = re.compile(r"\n[ \t]*[^_\s]")
 _END_OF_LOOP = re.compile(r"\n(?:;|[ \t]*+(?:_|loop_|data_|save_))", re.I)
 _TERM = r"(?:[-+ \d./]*[xyz]){1,3}[-+ \d./]*"
@@ -163,7 +169,7 @@ def _parse(text: str) -> Any:
     if not _BARE_IDENTITY.search(text):  # which would parse, as three values
         with contextlib.suppress(ValueError, RuntimeError):
             return cif.read_string(text, check_level=0)
-    text = _mended(text)
+    text = _mended(_ANNOTATIONS.sub(lambda loop: "\n" * loop[0].count("\n"), text))
     try:
         return cif.read_string(text, check_level=0)
     except (ValueError, RuntimeError) as error:
