@@ -37,7 +37,8 @@ def plot_levels(
     scales = 72 * ax.bbox.size / ax.figure.dpi / (right + 0.55, high - low)
     for spin, (levels, counts) in enumerate(zip(energies, electrons)):
         shown = (levels >= low) & (levels <= high)
-        marks = "↑↓"[spin] if len(energies) == 2 else None
+        # A spinor has no one direction.
+        marks = "•" if states.model.spinors else "↑↓"[spin] if len(energies) == 2 else None
         _draw_column(ax, spin, levels[shown], counts[shown], scales, marks)
     for (name, level), side in zip(names.items(), ("top", "top" if hangs else "bottom")):
         if low <= level <= high:

@@ -20,7 +20,7 @@ from ase_ehtb.solve.coulomb import Coulomb
 from ase_ehtb.solve.mean_field import MeanField
 from ase_ehtb.solve.newton import TOLERANCE, Iterate, NewtonSolver
 from ase_ehtb.solve.settings import Settings
-from ase_ehtb.solve.start import initial_moments, start_of
+from ase_ehtb.solve.start import high_spin, initial_moments, signed, start_of
 from ase_ehtb.solve.states import Filling, States
 from ase_ehtb.solve.unknowns import Unknowns
 
@@ -29,6 +29,7 @@ _ROUGH_SMEARING = 0.05  # eV, at least
 _ROUGH_TOLERANCE, _MATRIX_TOLERANCE = 3e-4, 1e-7  # eV
 _SYMMETRIC = 0.01  # eV; an operation that changes the rough potential by less survives
 _HELD = 0.01  # eV; an anisotropy with a stronger field than this may turn the moments
+_PAIRED = 1.2  # μB; a moment so far under the high-spin one has paired electrons
 _COLLAPSED = 1.5  # electrons over N0
 
 
@@ -70,9 +71,9 @@ class Iteration:
         gamma = None if self.coulomb is None else self.coulomb.matrix
         return Unknowns(self.model, symmetry, self.repulsion, gamma, self.settings.polarised)
 
-    def _start(self, unknowns: Unknowns, nudge: bool = False) -> np.ndarray:
+    def _start(self, unknowns: Unknowns, moments: np.ndarray, nudge: bool = False) -> np.ndarray:
         charge = self.model.electrons - self.filling.electrons
-        return start_of(unknowns, self.moments, self.repulsion, charge, nudge)
+        return start_of(unknowns, moments, self.repulsion, charge, nudge)
 
     @cached_property
     def _unreduced(self) -> Unknowns:
@@ -85,8 +86,30 @@ class Iteration:
         kset = KSet.from_mesh(mesh, self.symmetry.select(slice(1)))
         filling = replace(self.filling, smearing=max(self.filling.smearing, _ROUGH_SMEARING))
         field = MeanField(self._unreduced, kset, filling, self.settings.executor)
-        start = self._start(self._unreduced, nudge=True)
-        return self._solve(field, start, None, _ROUGH_TOLERANCE)[0]
+
+        def solve(moments: np.ndarray) -> Iterate:
+            start = self._start(self._unreduced, moments, nudge=True)
+            return self._solve(field, start, None, _ROUGH_TOLERANCE)[0]
+
+        first = solve(self.moments)
+        if (factors := self._to_high_spin(first.output)).max() <= 1:
+            return first
+        return min(first, solve((self.moments.T * factors).T), key=lambda end: end.trial.value)
+
+    def _to_high_spin(self, x: np.ndarray) -> np.ndarray:
+        """Return factors (atom,) on the initial moments that have ended in a low-spin state.
+
+        Initial moments such as ±1 mean an order, and U would trap them in any spin state.
+        """
+        factors, unknowns = np.ones(len(self.moments)), self._unreduced
+        given, full = np.abs(signed(self.moments)), high_spin(self.model, self.repulsion)
+        for group, span in zip(unknowns.groups, unknowns.spans):
+            atom = group.atoms[0]
+            if group.kind == "moment" and given[atom] and self.filling.magmom is None:
+                count = self.repulsion.occupation[atom]
+                if np.linalg.norm(x[span]) < min(count, 2 * full[atom] - count) - _PAIRED:
+                    factors[atom] = max(full[atom] / given[atom], 1)
+        return factors
 
     def converge(self, kset: KSet) -> Solution:
         """Return the ground state on these points, or on more if it has less symmetry."""
@@ -98,9 +121,9 @@ class Iteration:
             start, response = onto @ self.rough.trial.x, onto @ self.rough.response @ onto.T
         else:
             if self.model.spinors and len(self._unreduced):
-                kset = self._narrowed(kset, self._start(self._unreduced))
+                kset = self._narrowed(kset, self._start(self._unreduced, self.moments))
             unknowns = self._unknowns(kset.symmetry)
-            start = self._start(unknowns) if len(unknowns) else np.zeros(0)
+            start = self._start(unknowns, self.moments) if len(unknowns) else np.zeros(0)
         field = MeanField(unknowns, kset, self.filling, self.settings.executor)
         if not len(start):
             return Solution(field.trial(start).states)

@@ -98,7 +98,7 @@ def test_no_u_gives_the_results_with_spin_alone():
     ],
 )
 def test_monoxides_are_high_spin_insulators(formula, a, moments, gaps):
-    calc = attach(rocksalt(formula, a, 3), hubbard=True, kpts=MESH)
+    calc = attach(rocksalt(formula, a, 1), hubbard=True, kpts=MESH)
     assert moments[0] < calc.get_magnetic_moments()[0] < moments[1]
     assert gaps[0] < gap_on_mesh(calc) < gaps[1]
 
