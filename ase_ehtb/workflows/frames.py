@@ -1,7 +1,7 @@
 """k-points and wave vectors in the cells that papers quote them in."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -80,13 +80,15 @@ def point_text(k: Any) -> str:
     return "(" + ", ".join(f"{round(float(x), 3) + 0:g}" for x in k) + ")"
 
 
-def other_frames(data: Mapping[str, Any], name: str) -> list[tuple[str, str]]:
+def other_frames(
+    data: Mapping[str, Any], name: str, text: Callable[[Any], str] = point_text
+) -> list[tuple[str, str]]:
     """Return a line for each other cell in which the point `data[name]` reads differently."""
     lines = []
     for frame, words in _NAMES.items():
         k = data.get(f"{name}_{frame}")
         if k is not None and point_text(k) != point_text(data[name]):
-            along = np.flatnonzero(np.abs(k) > max(0.05 * np.abs(k).max(), 1e-3))
-            short = f", or {k[along[0]]:.2f} {'abc'[along[0]]}*" if len(along) == 1 else ""
-            lines.append((f"  in {words}", point_text(k) + short))
+            along = np.flatnonzero(np.abs(k) > max(0.1 * np.abs(k).max(), 1e-3))
+            short = f", about {k[along[0]]:.2f} {'abc'[along[0]]}*" if len(along) == 1 else ""
+            lines.append((f"  in {words}", text(k) + short))
     return lines

@@ -81,7 +81,8 @@ def run_masses(source: Source, band: int | None, k: Any, spin: int, direction: A
         title = f"{name.capitalize()} edge" if band is None else f"Band {first.band}"
         ax.set_title(title, loc="left")
         lines.append((title, f"{first.energy:.3f} eV at k = {vector_text(first.k)}"))
-        lines += other_frames(data[name][0], "k") + describe_masses(data[name], each=True)
+        lines += other_frames(data[name][0], "k", vector_text)
+        lines += describe_masses(data[name], each=True)
         for own, entry in zip(bands, data[name]) if direction is not None else ():
             mass = effective_mass_along(calc, own.band, own.k, direction, own.spin)
             unit = as_direction("direction", direction).tolist()

@@ -158,7 +158,7 @@ def add_nesting(
         normal=None if vectors or surface.dimensions < 3 else (0, 0, 1),
     )
     add_title(left, report.summary["formula"])
-    if vectors and (quoted := other_frames(data[0], "q")):
+    if vectors and (quoted := other_frames(data[0], "q", vector_text)):
         left.set_title(f"q = {quoted[-1][1]}\n{quoted[-1][0]}", loc="right", fontsize="medium")
     plot_susceptibility(calc, right, path=path, **chi)
     qpts = route.path.sample(calculation.atoms)
@@ -174,7 +174,7 @@ def add_nesting(
             f"χ0 {v.susceptibility:.3f} states/eV, {v.enhancement:.2f} × the zone's mean; "
             f"nearest supercell: {v.cells} cells, for q = {vector_text(v.commensurate)}"
         )
-        lines += [(f"q = {vector_text(v.q)}", text), *other_frames(entry, "q")]
+        lines += [(f"q = {vector_text(v.q)}", text), *other_frames(entry, "q", vector_text)]
     if surface.dos and not vectors:
         lines.append(("Nesting", "χ0 has no peak away from q = 0"))
     report.summary |= chi | frames.cells | {"vectors": data}

@@ -47,7 +47,7 @@ def test_only_a_cell_that_reads_differently_is_printed():
         "q_conventional": [0.01, 0.73, 0],
     }
     assert other_frames(data, "q") == [
-        ("  in the conventional cell", "(0.01, 0.73, 0), or 0.73 b*")
+        ("  in the conventional cell", "(0.01, 0.73, 0), about 0.73 b*")
     ]
 
 
@@ -56,6 +56,8 @@ def test_nesting_in_a_doubled_chain(tmp_path, capsys, monkeypatch):
     Atoms("H", cell=[0, 1.5, 0], pbc=(0, 1, 0)).repeat((1, 2, 1)).write(tmp_path / "h.xyz")
     assert main(["nesting", str(tmp_path / "h.xyz"), "--charge", "0.6", "-o", str(tmp_path)]) == 0
     best = json.loads((tmp_path / "nesting.json").read_text())["vectors"][0]
-    assert best["q"] == pytest.approx([0, 0.35, 0], abs=0.003)  # 2k_F, for 0.7 electrons per atom
+    assert best["q"] == pytest.approx(
+        [0, 0.35, 0], abs=0.003
+    )  # 2k_F, fabout 0.7 electrons per atom
     assert best["q_file"] == pytest.approx([0, 0.7, 0], abs=0.006)
-    assert "or 0.70 b*" in capsys.readouterr().out
+    assert "about 0.70 b*" in capsys.readouterr().out

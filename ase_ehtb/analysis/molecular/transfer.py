@@ -140,12 +140,13 @@ def find_integrals(
 
 
 def _plain_model(calculation: Calculation) -> RealSpaceModel:
-    model = atomic(calculation.bare_model)
-    if calculation.settings.polarised or not model.is_real or model.capacity != 2:
+    model = calculation.bare_model
+    spins = calculation.settings.polarised or calculation.builder.needs_spin(calculation.atoms)
+    if spins or model.spinors or not model.is_real:
         raise EHTBError(
-            "Transfer integrals need real orbitals that are the same for both spins. Turn off "
-            "spin polarisation, U and spin–orbit coupling here; the calculator that is returned "
-            "takes spinpol and stoner itself."
+            "Transfer integrals need real orbitals that are the same for both spins. Leave out "
+            "spinpol and magmom, and set hubbard=False and soc=False (--no-hubbard --no-soc). The "
+            "calculator that is returned takes spinpol and stoner itself."
         )
     return atomic(calculation.model)
 

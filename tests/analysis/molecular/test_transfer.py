@@ -204,5 +204,14 @@ def test_what_is_no_molecular_crystal_is_refused():
     for crystal in bulk("Si"), read_structure(STRUCTURES / "srtio3.cif"):
         with pytest.raises(StructureError, match="no molecules"):
             integrals(crystal)
-    with pytest.raises(EHTBError, match="same for both spins"):
-        integrals(stack(3.6, ethylene()), spinpol=True)
+    for keywords in {"spinpol": True}, {"hubbard": {"C": 2.0}}, {"soc": {"C": {"p": 0.1}}}:
+        with pytest.raises(EHTBError, match="same for both spins"):
+            integrals(stack(3.6, ethylene()), **keywords)
+
+
+def test_the_model_takes_spin_and_gives_a_dos():
+    atoms = integrals(stack(4.2, ttf()), charge=0.5).atoms
+    width = np.ptp(atoms.calc.model.eigenvalues(LINE))
+    assert atoms.calc.get_integrated_dos().get_densities()[-1] == pytest.approx(2)
+    atoms.calc.set(spinpol=True, stoner={"X": 5 * width})
+    assert atoms.get_magnetic_moment() == pytest.approx(0.5, abs=1e-3)  # all holes in one spin
