@@ -34,7 +34,7 @@ def plot_levels(
     if emax is None and lumo > homo and not hangs:
         high = max(high, lumo + 1.2 * room)
     # Points per unit of each axis, for the arrows.
-    scales = 72 * ax.bbox.size / ax.figure.dpi / (right + 0.55, high - low)
+    scales = 72 * np.array(ax.bbox.size) / ax.figure.dpi / (right + 0.55, high - low)
     for spin, (levels, counts) in enumerate(zip(energies, electrons)):
         shown = (levels >= low) & (levels <= high)
         # A spinor has no one direction.

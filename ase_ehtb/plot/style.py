@@ -65,7 +65,7 @@ def mark_missing(ax: Axes, energies: np.ndarray, heights: np.ndarray) -> None:
     low, high = ax.get_ylim()
     cut = np.abs(heights[..., 0]).max() > 1e-6 * np.abs(heights).max()
     for start, stop in [(energies[-1], high)] + [(low, energies[0])] * bool(cut):
-        if stop - start > 1e-3 * (high - low):
+        if stop - start > 0.01 * (high - low):
             ax.axhspan(start, stop, fc="none", ec=FILL, hatch="///", lw=0, zorder=0)
             place, style = ax.get_yaxis_transform(), {"ha": "center", "va": "center"}
             if stop - start > 0.04 * (high - low):

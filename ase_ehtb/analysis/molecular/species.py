@@ -200,7 +200,8 @@ def _conducting(counts: Mapping[Species, float], orbital: Any) -> list[Species]:
 
 def _filled(own: Species, count: float) -> int:
     """Return the levels up to the HOMO: the neutral molecule's, unless it is a closed-shell ion."""
-    is_ion = own.gap(own.neutral) < _OPEN and own.gap(count) > _CLOSED
+    neutral, gap = own.gap(own.neutral), own.gap(count)
+    is_ion = gap > (_CLOSED if neutral < _OPEN else max(_INERT, 3 * neutral))
     return int(np.ceil((count if is_ion else own.neutral) / 2 - _EXACT))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from ase import Atoms
-from ase.build import bulk
+from ase.build import bulk, molecule
 from molecular import benzene, ethylene, stack, tcnq, tetrahedron, ttf
 from systems import STRUCTURES, attach, turned
 
@@ -154,6 +154,14 @@ def test_a_polymeric_anion_and_a_solvent():
     result = integrals(salt(ttf(), chain) + Atoms(water.symbols, water.positions - (0, 7, 0)))
     assert result.charges == {"C6H4S4": 1, "H2O": 0, "AlF4": -1}
     assert (len(result.atoms), result.filling) == (2, 0.5)
+
+
+def test_a_closed_shell_ion_has_its_own_homo():
+    cation = molecule("C2H6")
+    cation.symbols[:2] = "N"  # N2H6²⁺; the neutral molecule would fill an antibonding level
+    chloride = [(Atoms("Cl"), (0, y, 0)) for y in (-5, 5)]
+    result = integrals(stack(5.5, cation, *chloride))
+    assert (result.charges, result.filling) == ({"N2H6": 2, "Cl": -1}, 1)
 
 
 def test_donor_and_acceptor_stacks():
