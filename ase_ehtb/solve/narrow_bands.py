@@ -30,6 +30,7 @@ _NON_METALS = [*_ANIONS, *_CHALCOGENS, 1, 6, 7, 15, 33]
 _CATION_SHARE = 0.2  # of the states at E_F; late oxides have most of them on oxygen
 _LOW_SPIN_GAP = 2.5  # eV; a crystal field weaker than this seldom pairs the electrons
 _GENERIC_K = np.array([0.19, 0.31, -0.37])
+_LARGE = 200  # orbitals
 _HEAVY = 72  # the atomic number from which spin–orbit coupling rivals U
 
 
@@ -130,6 +131,8 @@ def _message(model: Model, atom: int, reason: str, repulsion: float = 0.0) -> st
         exchange = f"{repulsion:.2g}" if l == 0 else "1.5"  # in an s shell, I is U
         keywords, flags = f"stoner={{'{symbol}': {exchange}}}", f"--stoner {symbol}={exchange}"
     advice = f"Find its order with `ehtb spin FILE {flags}`, or spin_states with {keywords}."
+    if model.size > _LARGE and "hubbard" in flags:
+        advice = f"Give {keywords} ({flags}) for parallel moments. {advice} That takes far longer."
     if l == 3 and number < _HEAVY:
         advice = "Put 4f in the core with basis='classic-2' (--basis classic-2)."
     return (

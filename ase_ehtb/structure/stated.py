@@ -185,7 +185,8 @@ def warn_of_unused_spin(atoms: Atoms, charge: float, found: float | None = None)
                 f"For that state, give magmom={total:g} (--magmom {in_file:g})."
             )
     elif found is None:
-        collinear = atoms.arrays["initial_magmoms"].ndim == 1
+        moments = atoms.arrays["initial_magmoms"]
+        collinear = moments.ndim == 1 or np.linalg.matrix_rank(moments, tol=1e-6) < 2
         way = (
             "spinpol=True (--spinpol)" if collinear else "spinpol=True, soc=True (--spinpol --soc)"
         )
