@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before we look for it)
 from threadpoolctl import ThreadpoolController
 
@@ -19,6 +20,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 THREADED_BLAS_FROM = 400  # orbitals; below this, BLAS is faster on one thread
+_KEPT_BYTES = 48_000_000
 
 _lock = threading.Lock()
 _holders: list[Any] = []  # one entry for each open single_threaded block: (limiter, budget)
@@ -28,6 +30,15 @@ _in_task: ContextVar[bool] = ContextVar("in_task", default=False)
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each task's work arrays to the system, which costs up to a fifth.
+
+    It keeps twice the largest block of up to 32 MB that was ever freed. This one is never touched.
+    """
+    np.empty(_KEPT_BYTES // 2, np.uint8)
 
 
 def _read_budget() -> int:
@@ -107,6 +118,7 @@ def run_tasks(
     a lone task of large `size` stays here, where it has every thread. `in_turn` is for tasks
     that would not fit in memory side by side.
     """
+    _keep_freed_memory()
     budget = 1 if _in_task.get() else thread_budget()
     if executor is not None and (len(tasks) > 1 or size < THREADED_BLAS_FROM):
         yield from run_groups(executor, partial(_run_group, function), tasks)

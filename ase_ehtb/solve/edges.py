@@ -153,7 +153,8 @@ class _Search:
         found = np.vstack([self._minimise(objective, 1e-7) for objective in objectives])
         levels = self._levels(found)
         both = len(objectives) == 2
-        if both and (gap := levels[:, count].min() - levels[:, count - 1].max()) < _CLOSING:
+        gap = levels[:, count].min() - levels[:, count - 1].max() if both else math.inf
+        if -TOUCHING <= gap < _CLOSING:  # bands that overlap need no more search
             # At a cone the edges have a kink, but the squared splitting is smooth.
             ceiling = (max(gap, 0) + 0.01) ** 2
             cones = self._minimise(

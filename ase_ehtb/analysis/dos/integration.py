@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -173,10 +173,14 @@ class Integration:
             )
         return cls(calculation, np.linspace(low, high, npoints), width)
 
+    @property
+    def _reach(self) -> float:
+        """How far beyond the grid a level may lie and still add to a density."""
+        return _GAUSSIAN_REACH * self.width if self.width else self.grid[1] - self.grid[0]
+
     def _schemes(self) -> list[Scheme]:
         """Return each spin's scheme, for the bands that reach the grid or lie below it."""
         states = self.calculation.states
-        reach = _GAUSSIAN_REACH * self.width if self.width else self.grid[1] - self.grid[0]
         weights = states.degeneracy * states.kset.weights
         make: Callable[..., Scheme]
         if self.width:
@@ -184,13 +188,18 @@ class Integration:
         else:
             around = Neighbourhood.of(states.kset, self.calculation.symmetry)
             make = partial(Simplices, neighbourhood=around)
-        counts = (states.energies.min(axis=1) < self.grid[-1] + reach).sum(axis=1).clip(1)
+        counts = (states.energies.min(axis=1) < self.grid[-1] + self._reach).sum(axis=1).clip(1)
         return [make(self.grid, e[:, :n], weights) for e, n in zip(states.energies, counts)]
 
     def total(self) -> Curves:
         """Return the density of states as one channel. It needs no eigenvectors."""
-        schemes = self._schemes()
-        return self._curves([s.finish(s.accumulate(np.arange(len(s.levels))).T) for s in schemes])
+        results = []
+        for scheme in self._schemes():  # bands that lie wholly under the grid only count
+            under = int((scheme.levels[:, :-1].max(axis=0) < self.grid[0] - self._reach).sum())
+            rest = replace(scheme, levels=scheme.levels[:, under:])
+            densities, integrals = rest.finish(rest.accumulate(np.arange(len(rest.levels))).T)
+            results.append((densities, integrals + under * scheme.weights.sum()))
+        return self._curves(results)
 
     def weighted(self, values: Callable[[int], Callable[[Eigenstates], np.ndarray]]) -> Curves:
         """Return the density of states weighted by `values(spin)(states)` (k, band, channel).

@@ -13,6 +13,7 @@ from ase_ehtb.analysis.fermi.filling import FilledBands, cell_limit
 
 _REACH = 18.0  # kT; states further away hold no carriers that count
 _CURVED = 0.06  # a cell's slack, as a share of its distance from a band edge plus kT
+_ROUGH = 0.25  # the same where points are dear, and only μ is asked for
 _COARSE, _FINE = 0.2, 0.02  # likewise, the bins that states are counted in, and then spread over
 _DEEPEST = 10
 
@@ -47,8 +48,11 @@ class BinnedStates:
         grid, occupancy = filled.grid, filled.occupancy[list(filled.spins)]
         holding = filled.occupancy > 0.501
         sides = _sides(filled, holding, _REACH * hottest, minority)
+        dear = grid.sampler.affordable < grid.mapping.size
+        curved = _ROUGH if dear and not minority else _CURVED
         edges = [
-            _sharpen(filled, side, sign, coldest, hottest) for side, sign in zip(sides, (1, -1))
+            _sharpen(filled, side, sign, coldest, hottest, curved)
+            for side, sign in zip(sides, (1, -1))
         ]
         window = _window(filled.energy, edges, _REACH * hottest)
         marks = {edge: coldest / 10 for edge in edges if edge is not None}
@@ -121,6 +125,7 @@ def _sharpen(
     sign: int,
     coldest: float,
     hottest: float,
+    curved: float,
 ) -> float | None:
     """Refine the cells round the bottom (or top, for sign −1) of some bands, and return it."""
 
@@ -137,10 +142,10 @@ def _sharpen(
             distance = (nearest(own) - own.slack - start).clip(0)
             need = own.slack / (distance + max(coldest, start - edge))
             need[(distance > 10 * hottest) | (own.depth >= _DEEPEST)] = 0
-            if (need > _CURVED).sum() > most:
+            if (need > curved).sum() > most:
                 need[need <= np.sort(need)[-most] * (1 + 1e-6)] = 0
-            if (need > _CURVED).any():
-                side[key], changed = own.halved(need > _CURVED, filled.grid, *key), True
+            if (need > curved).any():
+                side[key], changed = own.halved(need > curved, filled.grid, *key), True
         if not changed:
             break
     return sign * edge
