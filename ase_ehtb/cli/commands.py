@@ -36,6 +36,7 @@ def _run(parser: ArgumentParser) -> None:
     add("--by", choices=("element", "shell", "total"), help="how to split the DOS")
     add("--integrated", action="store_true", help="draw the integrated DOS too")
     add("--coop", action="store_true", help="add a COOP panel; --bonds and --distance imply it")
+    add("--html", action="store_true", help="also write report.html, to explore and share")
     options.add_scheduler(add)
     options.add_bonds(parser)
     options.add_curves(parser)

@@ -54,7 +54,7 @@ def plot_coop(
     else:
         first, kind = curves, kind_of(curves)
         whole = hasattr(curves, "all_cohps")
-        lines = _lines(curves, by) if whole else {kind: _arrays(curves.cohp, curves.icohp)}
+        lines = coop_lines(curves, by) if whole else {kind: _arrays(curves.cohp, curves.icohp)}
     assert first is not None
     energies, sign = first.energies - first.efermi, -1 if kind == "COHP" else 1
     low, high = energy_limits(energies, emin, emax)
@@ -95,7 +95,7 @@ def _arrays(densities: Mapping[Any, Any], integrals: Mapping[Any, Any] | None) -
     return np.array([values, list(integrals.values()) if integrals else np.nan * values])
 
 
-def _lines(curves: "CompleteCohp", by: str | None) -> dict[str, np.ndarray]:
+def coop_lines(curves: "CompleteCohp", by: str | None) -> dict[str, np.ndarray]:
     by = by or ("bond" if len(curves.all_cohps) <= len(COLOURS) else "elements")
     if by not in _GROUPINGS:
         raise ParameterError(f"Cannot draw curves by {by!r}. {suggest(by, _GROUPINGS)}")

@@ -70,7 +70,7 @@ def plot_dos(
         for name, curve in parts.items() if len(parts) > 1 else ():
             ax.plot(sign * curve[spin], energies, color=palette[name], lw=1.1, label=hide + name)
     shown = (energies >= low) & (energies <= high)
-    reach = _reach(total[:, shown])
+    reach = dos_reach(total[:, shown])
     ax.axhline(0, color=GUIDE, lw=0.9, ls="--", zorder=0)
     ax.set(xlim=(-reach if len(total) == 2 else 0, reach), ylim=(low, high))
     mark_missing(ax, energies, total)
@@ -88,7 +88,7 @@ def plot_dos(
     return ax
 
 
-def _reach(densities: np.ndarray) -> float:
+def dos_reach(densities: np.ndarray) -> float:
     """Return the axis's end. A flat band's spike is cut, or nothing else would show."""
     filled = densities[densities > 1e-3 * densities.mean()] if densities.size else densities
     if not filled.size:

@@ -94,7 +94,7 @@ def _draw_legend(surface: FermiSurface, ax: Axes, palette: list[Any]) -> None:
     """Name the sheets: below the axes, which a zone fills, if the figure will make room there."""
     polarised = surface._sampler.calculation.model.nspins == 2
     handles = [
-        Line2D([], [], color=colour, lw=3, label=_label(sheet, polarised))
+        Line2D([], [], color=colour, lw=3, label=sheet_label(sheet, polarised))
         for sheet, colour in zip(surface.sheets, palette)
     ]
     place: dict[str, Any] = {"loc": "upper left", "framealpha": 0.92}
@@ -105,7 +105,7 @@ def _draw_legend(surface: FermiSurface, ax: Axes, palette: list[Any]) -> None:
     ax.legend(handles=handles, fontsize="small", handlelength=1.2, columnspacing=1.2, **place)
 
 
-def _label(sheet: Sheet, polarised: bool) -> str:
+def sheet_label(sheet: Sheet, polarised: bool) -> str:
     spin = " " + "↑↓"[sheet.spin] if polarised else ""
     return f"band {sheet.band}{spin}, {sheet.character}, {filling_text(sheet.occupancy)}"
 

@@ -35,6 +35,7 @@ _RESULTS = re.compile(
     r"|orbital(_\d.*)?|co(op|hp|bi)(_bonds|_summary)?|frontier_(levels|bands|bandstructure)"
     r"|populations(_atom|_shell|_orbital|_bond|_orbital_pair)?"
     r"|fragment_(orbitals|levels|couplings|dos|coop))\.(json|csv|png|pdf|svg|cube|bxsf|extxyz)"
+    r"|report\.html"
 )
 
 
@@ -54,6 +55,7 @@ class Report:
     lines: Lines = field(default_factory=list)  # (heading, text), which follow them
     figures: dict[str, "Figure"] = field(default_factory=dict)  # by name, less the suffix
     files: dict[str, Callable[[Path], object]] = field(default_factory=dict)  # name → its writer
+    page: Callable[[dict[str, Any]], str] | None = None  # report.html, from the final summary
 
     @classmethod
     def about(cls, calc: CalculatorLike, name: str, gap: bool = False) -> Self:
@@ -106,7 +108,7 @@ def save(
 
     suffixes, last = dict.fromkeys(("png", *formats)), f"{report.name}.json"
     drawn = {f"{name}.{s}": figure for name, figure in report.figures.items() for s in suffixes}
-    names = [*drawn, *report.files, last]
+    names = [*drawn, *report.files, *["report.html"] * bool(report.page), last]
     with replacing_together(directory, last) as stage:
         for name, figure in drawn.items():
             save_figure(figure, stage.folder / name)
@@ -116,12 +118,14 @@ def save(
             _move_other_results(report, directory, stage, inputs)
         if last == "summary.json" and not stage.leaving:
             _keep_other_summary(report, directory / last, stage.folder)
-        written = {last, *os.listdir(stage.folder)}
+        written = {*names, *os.listdir(stage.folder)}
         for name in written:
             check_not_input(directory / name, inputs, "-o")
         present = {*os.listdir(directory)}.difference(stage.leaving) | written
         earlier = sorted(filter(_RESULTS.fullmatch, present.difference(names)))
         record = report.record(warnings) | {"files": names, "earlier_files": earlier}
+        if report.page:  # a file's name need not be valid text
+            (stage.folder / "report.html").write_text(report.page(record), "utf-8", "replace")
         write_json(stage.folder / last, record, indent=1)
     return record
 

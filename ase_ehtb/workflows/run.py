@@ -37,12 +37,13 @@ def run(
     coop: bool,
     bonds: Sequence[str] | None,
     distance: Sequence[float] | None,
+    html: bool,
 ) -> Report:
     """Report the bands or levels, the DOS and the charges. `emin` and `emax` count from E_F."""
     source, coop = bonding.suited_to(source, bonds), bool(coop or bonds or distance)
     calc = source.load(read := source.read()).calc
     with cluster.attached(calc, scheduler):
-        calculation, route = calculation_of(calc), None
+        calculation, route, bands, curves = calculation_of(calc), None, None, None
         calculation.expect_shares("orbital")
         if calculation.atoms.pbc.any() or path is not None:
             route = BandRoute.choose(calculation, path, not source.keep_cell)
@@ -84,11 +85,16 @@ def run(
             curves = coop_curves(calc, bonds, distance=distance, **window)
             plot_coop(curves, extra[0], integrated=integrated, emin=low, emax=high)
             summary["coop"] = bonding.add_bond_files(report, calc, curves)
+        gap = describe_gap(summary)
+        gap = gap.removeprefix("none: ") if gap.startswith("none") else f"gap {gap}"
+        if html:
+            from ase_ehtb.workflows import page
+
+            states = page.states_figure(calculation, route, bands, (low, high), dos, by, curves)
+            page.add_page(report, calculation, read, states, bands, width, gap)
     for panel in (right, *extra):
         panel.set_ylabel("")
         panel.tick_params(labelleft=False, left=route is not None)
-    gap = describe_gap(summary)
-    gap = gap.removeprefix("none: ") if gap.startswith("none") else f"gap {gap}"
     add_title(left, summary["formula"])
     left.set_title(gap, loc="right", fontsize="medium")
     return report
