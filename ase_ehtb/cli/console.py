@@ -1,6 +1,8 @@
 """Progress bars, warnings and reports on the terminal."""
 
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     from ase_ehtb.workflows.report import Report
 
 _PATIENCE = 1.0  # seconds before a bar appears
+_FIRST_PULSE = 4.0  # seconds before a wait without a bar gets its first line
 _LOG_INTERVAL = 30  # seconds between the updates of a batch's bar where it is written to a file
 
 
@@ -21,12 +24,27 @@ class _Bars:
 
     def __init__(self) -> None:
         self._bar: Any = None
+        self._latest, self._since = ("", 0, 0), 0.0
+
+    def pulse(self, stop: threading.Event) -> None:
+        """Until `stop`, say now and then what goes on, unless a bar has been showing it."""
+        start, wait = time.monotonic(), _FIRST_PULSE
+        while not stop.wait(wait):
+            now, (task, done, total) = time.monotonic(), self._latest
+            if self._bar is None or now < self._since + _PATIENCE or not done:
+                doing = f"{task}, {done:,} of {total:,}" if done < total else "still working"
+                print(f"[{now - start:.0f} s] {doing}", file=sys.stderr, flush=True)
+            wait = min(max(2 * _FIRST_PULSE, (now - start) / 4), _LOG_INTERVAL)
 
     def __call__(self, task: str, done: int, total: int) -> None:
+        self._latest = task, done, total
+        if not sys.stderr.isatty():
+            return
         if self._bar is None or (self._bar.desc, self._bar.total) != (task, total):
             from tqdm import tqdm
 
             self.close()
+            self._since = time.monotonic()
             self._bar = tqdm(desc=task, total=total, delay=_PATIENCE, leave=False, disable=False)
         self._bar.update(done - self._bar.n)
         if done >= total:
@@ -39,8 +57,11 @@ class _Bars:
 
 
 @contextmanager
-def reporting() -> Iterator[list[str]]:
-    """Show progress and print each `EHTBWarning` once. Yields the list of those warnings."""
+def reporting(pulse: bool = True) -> Iterator[list[str]]:
+    """Show progress and print each `EHTBWarning` once. Yields the list of those warnings.
+
+    With `pulse`, a long wait that shows no bar gets a line now and then.
+    """
     bars, messages, usual = _Bars(), [], warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
@@ -51,12 +72,16 @@ def reporting() -> Iterator[list[str]]:
             messages.append(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings(), progress.listening(bars if sys.stderr.isatty() else None):
+    stop = threading.Event()
+    if pulse:
+        threading.Thread(target=bars.pulse, args=[stop], daemon=True).start()
+    with warnings.catch_warnings(), progress.listening(bars):
         warnings.simplefilter("always", EHTBWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         try:
             yield messages
         finally:
+            stop.set()
             bars.close()
 
 

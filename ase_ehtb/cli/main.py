@@ -48,7 +48,7 @@ def _run(args: argparse.Namespace) -> None:
     memory_limit()  # refuses a senseless figure
     module, _, function = command.workflow.rpartition(".")
     workflow = getattr(import_module(f"ase_ehtb.workflows.{module}"), function)
-    with reporting() as messages, command.watch():
+    with reporting(pulse=args.command != "batch") as messages, command.watch():
         report = workflow(**keywords(args, workflow))
         report.summary |= {"source": args.file} if "file" in args else {}
         report.summary |= {"block": args.block} if getattr(args, "block", None) else {}

@@ -3,9 +3,12 @@
 An S that is not positive definite raises `numpy.linalg.LinAlgError`.
 """
 
-import numpy as np
+from typing import Any
 
-from ase_ehtb.linalg.lapack import Reduction
+import numpy as np
+import scipy.linalg
+
+from ase_ehtb.linalg.lapack import Reduction, is_usable
 
 BATCHED_UP_TO = 12  # orbitals; below this, the cost of a call outweighs its arithmetic
 
@@ -25,10 +28,25 @@ def _inverse_of_lower(lower: np.ndarray) -> np.ndarray:
     return inverse
 
 
+def is_staged(size: int) -> bool:
+    """Tell whether matrices of this order are solved through a `Reduction`."""
+    return size > BATCHED_UP_TO and is_usable()
+
+
+def _one_by_one(
+    hamiltonians: np.ndarray, overlaps: np.ndarray | None, **options: bool
+) -> list[Any]:
+    """Solve with SciPy's wrappers, which are slower but work with any build of LAPACK."""
+    pairs = zip(hamiltonians, [None] * len(hamiltonians) if overlaps is None else overlaps)
+    return [scipy.linalg.eigh(h, s, check_finite=False, **options) for h, s in pairs]
+
+
 def eigenvalues(hamiltonians: np.ndarray, overlaps: np.ndarray | None) -> np.ndarray:
     """Return the eigenvalues (k, band), ascending."""
-    if hamiltonians.shape[1] > BATCHED_UP_TO:
+    if is_staged(hamiltonians.shape[1]):
         return Reduction(hamiltonians, overlaps).eigenvalues()
+    if hamiltonians.shape[1] > BATCHED_UP_TO:
+        return np.array(_one_by_one(hamiltonians, overlaps, eigvals_only=True))
     if overlaps is not None:
         inverse = _inverse_of_lower(np.linalg.cholesky(overlaps))
         hamiltonians = inverse @ hamiltonians @ _adjoint(inverse)
@@ -39,8 +57,13 @@ def eigenstates(
     hamiltonians: np.ndarray, overlaps: np.ndarray | None, count: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return all eigenvalues, and the lowest vectors c and duals S·c (k, orbital, band)."""
-    if hamiltonians.shape[1] > BATCHED_UP_TO:
+    if is_staged(hamiltonians.shape[1]):
         return Reduction(hamiltonians, overlaps).eigenstates(count)
+    if hamiltonians.shape[1] > BATCHED_UP_TO:
+        solved = _one_by_one(hamiltonians, overlaps)
+        vectors = np.array([own[:, :count] for _, own in solved])
+        duals = vectors if overlaps is None else overlaps @ vectors
+        return np.array([own for own, _ in solved]), vectors, duals
     if overlaps is None:
         values, vectors = np.linalg.eigh(hamiltonians)
         return values, vectors[:, :, :count], vectors[:, :, :count]

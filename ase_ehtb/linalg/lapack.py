@@ -2,10 +2,12 @@
 
 `scipy.linalg.eigh` holds the GIL and always transforms every eigenvector back. Calling the
 same routines through `scipy.linalg.cython_lapack` lets threads share the k-points, and lets
-us stop after the eigenvalues or after the occupied states.
+us stop after the eigenvalues or after the occupied states. `is_usable` says whether those
+routines take the arguments that we pass.
 """
 
 import ctypes
+import re
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -15,6 +17,11 @@ from scipy.linalg import cython_blas, cython_lapack
 
 _BLOCK = 64  # workspace columns, enough for LAPACK's blocked algorithms
 _WIDE_BLOCKS_FROM = 1000  # orbitals; smaller matrices reduce faster in narrow blocks
+_ROUTINES = (
+    *("dpotrf", "dsygst", "dsytrd", "dormtr", "dtrmm", "dtrsm", "dsterf", "dstedc"),
+    *("zpotrf", "zhegst", "zhetrd", "zunmtr", "ztrmm", "ztrsm"),
+)
+_SIGNATURE = re.compile(r"void \(((char|int|\w+_d|\w+_double_complex) \*(, )?)+\)")
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
 )
@@ -23,10 +30,24 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 )
 
 
+def _capsule(name: str) -> Any:
+    module: Any = cython_lapack if name in cython_lapack.__pyx_capi__ else cython_blas
+    return module.__pyx_capi__[name]
+
+
+@cache
+def is_usable() -> bool:
+    """Tell whether SciPy exports our routines with 32-bit integers, as its usual builds do."""
+    try:
+        signatures = [_capsule_name(_capsule(name)).decode() for name in _ROUTINES]
+    except (AttributeError, KeyError, ValueError):
+        return False
+    return ctypes.sizeof(ctypes.c_int) == 4 and all(map(_SIGNATURE.fullmatch, signatures))
+
+
 @cache
 def _routine(name: str, arguments: int) -> Callable[..., None]:
-    module: Any = cython_lapack if name in cython_lapack.__pyx_capi__ else cython_blas
-    capsule = module.__pyx_capi__[name]
+    capsule = _capsule(name)
     signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)
     return signature(_capsule_pointer(capsule, _capsule_name(capsule)))
 
@@ -80,6 +101,14 @@ class Reduction:
     def _run(self, real: str, complex_: str, *arguments: np.ndarray | bytes | int) -> None:
         _for_each(self._count, complex_ if np.iscomplexobj(self._reflectors) else real, *arguments)
 
+    def compact(self) -> int:
+        """Move the factor of S into the free triangle of the reflectors; return the bytes held."""
+        if self._factors is not None and self._factors is not self._reflectors:
+            free = np.tri(self._diagonal.shape[1], dtype=bool)
+            np.conjugate(self._factors.mT, out=self._reflectors, where=free)
+            self._factors = self._reflectors
+        return self._reflectors.nbytes
+
     def eigenvalues(self) -> np.ndarray:
         """Return all eigenvalues (k, band), ascending."""
         values = self._diagonal.copy()
@@ -103,8 +132,10 @@ class Reduction:
         if self._factors is not None:
             duals = vectors.copy()
             triangle = (b"N", n, count, np.ones(1, dtype), self._factors, n)
-            self._run("dtrmm", "ztrmm", b"L", b"L", b"N", *triangle, duals, n)
-            self._run("dtrsm", "ztrsm", b"L", b"L", b"C", *triangle, vectors, n)
+            moved = self._factors is self._reflectors  # then it stands there as its adjoint
+            part, factor, adjoint = (b"U", b"C", b"N") if moved else (b"L", b"N", b"C")
+            self._run("dtrmm", "ztrmm", b"L", part, factor, *triangle, duals, n)
+            self._run("dtrsm", "ztrsm", b"L", part, adjoint, *triangle, vectors, n)
             np.conjugate(duals, out=duals)
         np.conjugate(vectors, out=vectors)
         return values, vectors.swapaxes(1, 2), duals.swapaxes(1, 2)

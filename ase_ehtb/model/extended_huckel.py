@@ -232,11 +232,14 @@ class ExtendedHuckel(Builder):
 
 def overlap_blocks(a: Element, b: Element, pairs: Pairs) -> np.ndarray:
     """Return S (pair, orbital of a, orbital of b)."""
+    # Symmetry repeats most distances, but for their last digits.
+    _, first, which = np.unique(pairs.distances.round(12), return_index=True, return_inverse=True)
+    distances = pairs.distances[first]
     return two_centre_blocks(
         [shell.l for shell in a.shells],
         [shell.l for shell in b.shells],
         pairs.vectors,
-        lambda i, j: shell_overlaps(a.shells[i], b.shells[j], pairs.distances),
+        lambda i, j: shell_overlaps(a.shells[i], b.shells[j], distances).take(which, axis=1),
     )
 
 

@@ -21,7 +21,7 @@ from ase_ehtb.model.hoppings import Hoppings
 from ase_ehtb.model.inversion import Inversion
 from ase_ehtb.model.onsite import OnSite
 from ase_ehtb.model.orbitals import Orbitals
-from ase_ehtb.model.shelf import MOST_BYTES, Restore, Shelf
+from ase_ehtb.model.shelf import Restore, Shelf
 
 
 @dataclass(eq=False, repr=False)
@@ -157,10 +157,8 @@ class RealSpaceModel(Model):
 
     @contextmanager
     def expecting_states(self, kpts: np.ndarray) -> Iterator[None]:
-        real = self.real_at(kpts).all() or self._inversion is not None
-        needed = (16 if real else 32) * self.size**2 * len(kpts) * self.nspins
-        if self.size > dense.BATCHED_UP_TO and (needed <= MOST_BYTES or len(kpts) == 1):
-            self._shelf.open()
+        if dense.is_staged(self.size):
+            self._shelf.open(lone=len(kpts) == 1)
         try:
             yield
         finally:
@@ -169,10 +167,10 @@ class RealSpaceModel(Model):
     def solve_levels(self, kpts: np.ndarray, spin: int) -> np.ndarray:
         with self._explained(kpts):
             h, s, restore = self._problem(kpts, spin)
-            if not self._shelf.is_open:
+            if not self._shelf.has_room:
                 return dense.eigenvalues(h, s)
             reduction = Reduction(h, s)
-            self._shelf[kpts.tobytes(), spin] = reduction, restore
+            self._shelf.put(kpts, spin, reduction, restore)
             return reduction.eigenvalues()
 
     def solve_states(

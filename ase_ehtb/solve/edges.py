@@ -100,11 +100,14 @@ def find_edges(states: States, fermi_level: float) -> BandEdges:
     if filled is None:
         return BandEdges.metal(fermi_level)
     tops, bottoms = [(-math.inf, 0, np.zeros(3))], [(math.inf, 0, np.zeros(3))]
-    with progress.listening(None):
-        for spin, count in enumerate(filled):
-            for k, levels in _Search(states, spin, count).run():
-                tops += [(float(levels[count - 1]), spin, k)] if count else []
-                bottoms += [(float(levels[count]), spin, k)] if count < len(levels) else []
+    for spin, count in enumerate(filled):
+        progress.report("searching for band edges", spin, len(filled))
+        with progress.listening(None):
+            found = _Search(states, spin, count).run()
+        for k, levels in found:
+            tops += [(float(levels[count - 1]), spin, k)] if count else []
+            bottoms += [(float(levels[count]), spin, k)] if count < len(levels) else []
+    progress.report("searching for band edges", len(filled), len(filled))
     (vbm, spin_vbm, k_vbm), (cbm, spin_cbm, k_cbm) = (
         max(tops, key=lambda edge: round(edge[0], 9)),
         min(bottoms, key=lambda edge: round(edge[0], 9)),
