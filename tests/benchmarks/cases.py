@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from ase import Atoms
 from ase.build import bulk
 from ase.spacegroup import crystal
@@ -50,4 +51,37 @@ CASES = {
     "Si64": Case(silicon(2, 2, 2), 4, 13),
     "Si216": Case(silicon(3, 3, 3), 1, 13),
     "Si512": Case(silicon(4, 4, 4), 1, 13),
+}
+
+
+def _ordered(atoms, moments):
+    atoms.set_initial_magnetic_moments(moments)
+    return atoms
+
+
+def _rhombohedral(symbols, sites, spacegroup, length, angle):
+    cell = [length] * 3 + [angle] * 3
+    return crystal(symbols, sites, spacegroup=spacegroup, setting=2, cellpar=cell)
+
+
+_NICKEL_OXIDE = Atoms(
+    "Ni2O2",
+    scaled_positions=np.outer([0, 0.5, 0.25, 0.75], np.ones(3)),
+    cell=4.17 / 2 * (1 + np.eye(3)),
+    pbc=True,
+)
+_CHROMIA = _rhombohedral(["Cr", "O"], [(0.3475,) * 3, (0.556, -0.056, 0.25)], 167, 5.36, 55.1)
+_CHROMIA = _CHROMIA[np.lexsort((_CHROMIA.get_scaled_positions()[:, 0], -_CHROMIA.numbers))]
+_SELENIDE = np.outer([0.4008, 0, 0.2117], np.ones(3))
+
+# Each with the keyword that is set beside a plain run.
+INTERACTIONS = {
+    "NiO": ("hubbard", Case(_ordered(_NICKEL_OXIDE, [2, -2, 0, 0]), 8, 0)),
+    "Cr2O3": ("hubbard", Case(_ordered(_CHROMIA, [3, -3, 3, -3] + [0] * 6), 8, 0)),
+    "Bi2Se3": ("soc", Case(_rhombohedral(["Bi", "Se", "Se"], _SELENIDE, 166, 9.84, 24.3), 12, 0)),
+    "GaAs": ("soc", Case(bulk("GaAs", "zincblende", a=5.653), 16, 0)),
+    "CsPbI3": (
+        "soc",
+        Case(crystal(["Cs", "Pb", "I"], _PEROVSKITE, spacegroup=221, cellpar=[6.29]), 12, 0),
+    ),
 }

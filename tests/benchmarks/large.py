@@ -4,10 +4,10 @@ import json
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 from ase.build import nanotube
+from measure import own_peak
 
 from ase_ehtb import EHTB
 
@@ -33,9 +33,7 @@ def _measure(natoms):
     start = time.perf_counter()
     levels = atoms.calc.model.eigenvalues_near(ENERGY, COUNT)
     wall = time.perf_counter() - start
-    status, peak = Path("/proc/self/status"), float("nan")
-    if status.exists():
-        peak = int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    peak = own_peak()
     error = float(np.abs(levels - folded_levels(natoms)).max())
     return {"atoms": len(atoms), "seconds": wall, "peak_gb": peak, "error_ev": error}
 

@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
 
 def clear_caches():
     """Empty every memoised function of the package, so that no repeat gains from another."""
@@ -18,15 +20,15 @@ def clear_caches():
                     value.cache_clear()
 
 
-def best_time(function, budget=4.0, most=7):
-    """Return the least wall time of repeats that fill about `budget` seconds, and the result."""
+def best_time(function, budget=4.0, most=7, clock=time.perf_counter):
+    """Return the least time of repeats that fill about `budget` seconds, and the result."""
     times = []
     while len(times) < most and sum(times) < budget:
         clear_caches()
         gc.collect()
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 
@@ -36,11 +38,37 @@ def process_time(*command, repeats=3):
     return best_time(run, budget=float("inf"), most=repeats)[0]
 
 
+def cpu_time(command, **options):
+    """Return the CPU time of a command, with that of the processes it starts."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, **quiet, **options) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(status, command)
+    return usage.ru_utime + usage.ru_stime
+
+
+def own_peak():
+    """Return this process's peak resident memory so far, in GB."""
+    if not (status := Path("/proc/self/status")).exists():
+        return float("nan")
+    return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
 def peak_memory(statement):
     """Return the peak resident memory, in GB, of a new interpreter that runs `statement`."""
-    report = "print([l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1])"
-    if not os.path.exists("/proc/self/status"):
-        return float("nan")
-    command = [sys.executable, "-c", f"from cases import *\n{statement}\n{report}"]
+    program = f"from cases import *\n{statement}\nimport measure\nprint(measure.own_peak())"
+    command = [sys.executable, "-c", program]
     output = subprocess.run(command, check=True, capture_output=True, cwd=Path(__file__).parent)
-    return int(output.stdout.split()[-1]) * 1024 / 1e9
+    return float(output.stdout.split()[-1])
+
+
+def row(*cells):
+    print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |")
+    sys.stdout.flush()
+
+
+def header(*names):
+    print()
+    row(*names)
+    row(*["---"] * len(names))

@@ -7,7 +7,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import best_time
+from measure import ONE_THREAD, best_time, cpu_time
+
+_ENERGY = re.compile(r"Average Energy:\s*(\S+)")
 
 
 def deck(case, electrons, kpts, weights):
@@ -26,6 +28,21 @@ def deck(case, electrons, kpts, weights):
     return "\n".join(map(str, lines)) + "\n"
 
 
+def cpu_time_of_bind(program, case, calc):
+    """Return its CPU time on one thread, and its band energy; None if it fails."""
+    weights = calc.get_k_point_weights() * len(calc.get_bz_k_points())
+    text = deck(case, calc.get_number_of_electrons(), calc.get_ibz_k_points(), weights)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "case").write_text(text)
+        command = [os.path.abspath(program), "case"]
+        try:
+            seconds = cpu_time(command, cwd=folder, env=os.environ | ONE_THREAD)
+        except subprocess.CalledProcessError:
+            return None
+        found = _ENERGY.search(Path(folder, "case.out").read_text())
+    return found and (seconds, float(found[1]))
+
+
 def time_bind(program, case, calc):
     """Return the seconds that it takes at its better thread setting, and its band energy.
 
@@ -40,7 +57,7 @@ def time_bind(program, case, calc):
             subprocess.run(command, cwd=folder, env=settings, check=True, capture_output=True)
 
         electrons, source = calc.get_number_of_electrons(), Path(folder, "case")
-        weights = calc.get_k_point_weights() * case.mesh**3
+        weights = calc.get_k_point_weights() * len(calc.get_bz_k_points())
         source.write_text(deck(case, electrons, calc.get_ibz_k_points(), weights))
         choices = dict.fromkeys(("1", str(os.cpu_count())))
         seconds = min(best_time(lambda t=threads: run(t), budget=1)[0] for threads in choices)
@@ -49,4 +66,4 @@ def time_bind(program, case, calc):
             source.write_text(deck(case, electrons, whole, np.ones(len(whole))))
             run("1")
         output = Path(folder, "case.out").read_text()
-    return seconds, float(re.search(r"Average Energy:\s*(\S+)", output)[1])
+    return seconds, float(_ENERGY.search(output)[1])

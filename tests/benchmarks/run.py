@@ -1,6 +1,7 @@
 """The benchmark. Run it on an idle machine:
 
     python tests/benchmarks/run.py [--bind PATH] [--figure FILE] [SECTION ...]
+    python tests/benchmarks/run.py --folder CIFS --baseline CHECKOUT [--nesting CIF] [--bind PATH]
 
 Every repeat has a new calculator and empty caches. A time is the best of a few repeats, or the
 median where a range is given.
@@ -12,13 +13,15 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
+import database
 import numpy as np
 import scipy.linalg
-from cases import CASES, Case, hundred_atoms, silicon
+from cases import CASES, INTERACTIONS, Case, hundred_atoms, silicon
 from large import nanotube_cost
-from measure import best_time, peak_memory, process_time
+from measure import best_time, header, peak_memory, process_time, row
 from peer import time_bind
 from threadpoolctl import threadpool_limits
 
@@ -33,8 +36,8 @@ LIBRARIES = (
 )
 
 
-def energy_and_charges(case):
-    atoms = case.fresh()
+def energy_and_charges(case, **keywords):
+    atoms = case.fresh(**keywords)
     atoms.get_potential_energy()
     atoms.get_charges()
     return atoms.calc
@@ -55,17 +58,6 @@ def bare_eigh(model, kpts):
 def best_eigh(model, kpts):
     first = bare_eigh(model, kpts)
     return min([first, *(bare_eigh(model, kpts) for _ in range(4 if first < 1 else 0))])
-
-
-def row(*cells):
-    print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |")
-    sys.stdout.flush()
-
-
-def header(*names):
-    print()
-    row(*names)
-    row(*["---"] * len(names))
 
 
 def paired(times):
@@ -105,6 +97,19 @@ def threads(args):
             with threadpool_limits(limit):
                 rounds.append(best_time(lambda case=case: energy_and_charges(case), most=1)[0])
         row(f"{name}, {case.mesh}³", *paired(np.reshape(rounds, (-1, 2))))
+
+
+@threadpool_limits.wrap(limits=1)
+def interactions(args):
+    """Energy and charges with a converged U or with spin–orbit coupling, against a plain run."""
+    header("case", "with", "basis", "orbitals", "k-points", "plain, s", "with it, s", "ratio")
+    for name, (keyword, case) in INTERACTIONS.items():
+        for basis in args.basis or ("classic", "bands-1"):
+            run = partial(energy_and_charges, case, basis=basis)
+            plain, calc = database.cpu_seconds(run, budget=0.5)
+            seconds = database.cpu_seconds(partial(run, **{keyword: True}), budget=0.5)[0]
+            sizes = calc.model.size, len(calc.get_ibz_k_points())
+            row(f"{name}, {case.mesh}³", keyword, basis, *sizes, plain, seconds, seconds / plain)
 
 
 def projections(args):
@@ -206,7 +211,13 @@ def figure(args):
     ax.figure.savefig(args.figure, dpi=130)
 
 
-SECTIONS = {f.__name__: f for f in (cases, threads, projections, start, scaling, sparse)}
+OWN = (cases, threads, interactions, projections, start, scaling, sparse)
+TARGETS = (database.runs, database.meshes, database.commands, database.against)
+SECTIONS = {f.__name__: f for f in (*OWN, *TARGETS, database.gaps)}
+NEEDS = {
+    "folder": {"runs", "meshes", "commands", "gaps"},
+    "baseline": {"runs", "commands", "against"},
+}
 
 
 def main():
@@ -215,11 +226,20 @@ def main():
     parser.add_argument("--bind", metavar="PATH", help="YAeHMOP's program, to time beside ours")
     parser.add_argument("--case", action="append", choices=CASES, help="only this of the cases")
     parser.add_argument("--figure", metavar="FILE", help="draw cost against size into this file")
+    parser.add_argument("--folder", metavar="CIFS", help="crystals to measure the targets on")
+    parser.add_argument("--baseline", metavar="CHECKOUT", help="another version, to compare with")
+    parser.add_argument("--nesting", metavar="CIF", help="a metal whose nesting is timed")
+    parser.add_argument("--basis", action="append", help="only this of the parameter sets")
+    parser.add_argument("--most-atoms", type=int, default=30, help="for the section gaps")
     args = parser.parse_args()
+    sections = args.sections or [f.__name__ for f in (TARGETS if args.folder else OWN)]
+    for flag, needing in NEEDS.items():
+        if not getattr(args, flag) and needing.intersection(sections):
+            parser.error(f"the section {min(needing.intersection(sections))} needs --{flag}")
     if unknown := set(args.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
     warnings.simplefilter("ignore", ase_ehtb.EHTBWarning)
-    for name in args.sections or SECTIONS:
+    for name in sections:
         SECTIONS[name](args)
     if args.figure:
         figure(args)
