@@ -180,7 +180,9 @@ class _Lewis:
             for orbit, states in self.states.items():
                 members = np.flatnonzero(self.orbits == orbit).tolist()
                 terms, had = summed(added, members), unlike.added[members].sum()
-                if len({state.hydrogens for state in states}) > 1:
+                if orbit_sizes[orbit] == sizes[orbit]:  # one choice stands for the whole orbit
+                    differs += [(x, 1) for x, n in added[orbit] if n != unlike.added[orbit]]
+                elif len({state.hydrogens for state in states}) > 1:
                     more, fewer, most = program.variable(), program.variable(), 4 * len(members)
                     program.require([*terms, (more, -had - 1)], low=0)
                     program.require([*terms, (fewer, most - had + 1)], high=most)

@@ -219,3 +219,9 @@ def test_other_formats():
     for text, name in ((xyz, "ethanol.xyz"), (mol, "ethanol.mol")):
         found, _ = read_text(text, name, **ADD)
         assert (hydrogens_on(found, "C"), hydrogens_on(found, "O")) == ([2, 3], [1])
+
+
+def test_an_acid_salt_has_one_hydrogen_between_two_equivalent_oxygens():
+    sites = "O1 .102 0 0; C1 .153 .094 0; O2 .256 .098 0; K .5 .5 .5"
+    found, _ = read_text(cif(12, "P-1", sites, formula="C2 H3 K O4"), **ADD)
+    assert (hydrogens_on(found, "C"), hydrogens_on(found, "O")) == ([1, 1], [0, 0, 0, 1])
