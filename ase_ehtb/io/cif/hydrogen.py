@@ -18,13 +18,17 @@ _MOST_ON_ONE = 3  # H that come or go with an atom of C, N or O
 
 
 def formula_hydrogen(crystal: Crystal, claims: Claims) -> float | None:
-    """Return the H that the formula puts in the cell, going by its other elements."""
+    """Return the H that the formula puts in the cell, going by its other elements, if it knows."""
     contents, formula = crystal.contents(), claims.formula
     others = [element for element in contents if element in formula and element != "H"]
     if "H" not in formula or not others:
         return None
     units = sum(contents[e] for e in others) / sum(formula[e] for e in others)
-    return formula["H"] * (round(units) if abs(round(units) / units - 1) < 0.03 else units)
+    total = formula["H"] * (round(units) if abs(round(units) / units - 1) < 0.03 else units)
+    # Databases often just add up the sites, though some water has not got its H.
+    echoes = abs(total - contents.get("H", 0)) < _ROUNDED * total
+    water = sum(s.occupancy for s in crystal.atom_sites() if (s.element, s.hydrogens) == ("O", 2))
+    return None if echoes and 2 * water > total + 0.5 else total
 
 
 def unlocated_hydrogen(crystal: Crystal, claims: Claims) -> float:

@@ -12,7 +12,7 @@ from ase_ehtb.io.cif.crystal import Crystal, cell_of, check_atom_count, expand
 from ase_ehtb.io.cif.disorder import check_occupancies, keep_majority, partial_text
 from ase_ehtb.io.cif.document import Block, structure_block
 from ase_ehtb.io.cif.formula import formula_text, read_formula, read_units
-from ase_ehtb.io.cif.hydrogen import unlocated_hydrogen, wanted_hydrogen
+from ase_ehtb.io.cif.hydrogen import formula_hydrogen, unlocated_hydrogen, wanted_hydrogen
 from ase_ehtb.io.cif.magnetic import read_magnetic_group, read_moments
 from ase_ehtb.io.cif.settings import Setting, read_metric, read_settings, refuse_modulated
 from ase_ehtb.io.cif.sites import Site, apparent_elements, read_sites
@@ -144,11 +144,15 @@ def _lacking_hydrogen(crystal: Crystal, entry: _Entry) -> str | None:
         return None
     if entry.missing_atoms != "add-hydrogen":  # a slight or an unsure shortfall is only noted
         ordered = all(site.is_full for site in crystal.sites)
-        if "H" not in formula or checks.ratios_agree(contents, formula):
+        if ordered and ("H" not in formula or checks.ratios_agree(contents, formula)):
             return None
         if entry.disorder == "majority" and not ordered:
             return None
-    source = f"the formula {formula_text(formula)}" if "H" in formula else "the sites' names"
+    source = (
+        f"the formula {formula_text(formula)}"
+        if formula_hydrogen(crystal, claims)
+        else "their names"
+    )
     return f"the sites give {formula_text(contents)}, a mismatch of {count:.3g} H with {source}"
 
 

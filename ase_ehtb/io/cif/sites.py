@@ -114,7 +114,7 @@ def read_sites(
         hydrogen |= bool(re.fullmatch("[1-9]", attached or ""))
         rounding = np.array([_rounding(text or "") if kind == "fract" else 0 for text in xyz])
         group = (part[0] or "", part[1]) if part[1] and part[1] != "0" else None
-        extras = _hydrogens(element, (symbol or "", label or ""), attached), _charge(symbol or "")
+        extras = _hydrogens(element, (symbol or "", label or ""), attached), _charge(symbol or name)
         sites.append(
             Site(
                 name, element, position, rounding, occupancy, multiplicity, hydrogen, group, *extras
@@ -190,7 +190,7 @@ def _hydrogens(element: str, names: tuple[str, str], attached: str | None) -> in
 
 
 def _charge(symbol: str) -> int | None:
-    match = re.fullmatch(r"[A-Za-z]{1,2}(?:([1-7])\+|\+([1-7]))", symbol)
+    match = re.match(r"[A-Za-z]{1,2}(?:([1-7])\+|\+([1-7]))", symbol)
     return int(match[1] or match[2]) if match else None
 
 

@@ -44,6 +44,7 @@ class Rule:
     terms: tuple[tuple[Image, float], ...]
     low: float
     high: float
+    is_bond: bool = False  # whether it keeps an atom's bonds, as against keeping rivals apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,7 @@ def find_alternatives(crystal: Crystal) -> Alternatives:
     rules = [*_exclusions(pieces, rivals)]
     rules += [Rule(((piece_of(a), 1), (piece_of(b), -1)), 0, 0) for a, b in ties]
     for terms, low, high in survey.valences():
-        rules.append(Rule(tuple((piece_of(image), n) for image, n in terms), low, high))
+        rules.append(Rule(tuple((piece_of(image), n) for image, n in terms), low, high, True))
     return Alternatives(crystal, shares, fixed, pieces, rivals, list(dict.fromkeys(rules)))
 
 

@@ -68,8 +68,13 @@ class Tiling:
         return vectors * np.sign(np.linalg.det(vectors) * np.linalg.det(cell))
 
 
-def arrange(options: Alternatives, tiling: Tiling, counts: np.ndarray) -> np.ndarray:
-    """Return which pieces are there, (piece, cell), with `counts` of each kind or nearly so."""
+def arrange(
+    options: Alternatives, tiling: Tiling, counts: np.ndarray, given: dict[int, bool] | None = None
+) -> np.ndarray:
+    """Return which pieces are there, (piece, cell), with `counts` of each kind or nearly so.
+
+    Pieces that are `given` as there or not stay so, whatever the rules say.
+    """
     repeats = len(tiling.cells)
     kinds = np.repeat(options.kinds, repeats)
     matrix, low, high = _rules(options, tiling)
@@ -83,8 +88,12 @@ def arrange(options: Alternatives, tiling: Tiling, counts: np.ndarray) -> np.nda
             program.prefer(terms, low[row], np.inf, _UNFILLED)
     for kind, count in enumerate(counts):
         program.prefer([(int(i), 1) for i in np.flatnonzero(kinds == kind)], count, count, 1)
+    held = {p * repeats + c: float(x) for p, x in (given or {}).items() for c in range(repeats)}
+    for index, value in held.items():
+        program.prefer([(index, 1)], value, value, 10 * _UNFILLED)
     solution = program.solve()
     there = np.zeros(len(kinds)) if solution is None else solution[0][: len(kinds)]
+    there[list(held)] = list(held.values())
 
     def faults(state: np.ndarray) -> np.ndarray:
         sums = matrix @ state
@@ -95,7 +104,7 @@ def arrange(options: Alternatives, tiling: Tiling, counts: np.ndarray) -> np.nda
         field, before = crowding @ there, faults(there)
         for state in _exchanges(there, field, kinds, rivals):
             better = state @ (crowding @ state) < there @ field - 1e-9
-            if better and np.all(faults(state) <= before):
+            if better and np.all(faults(state) <= before) and np.all((state == there)[list(held)]):
                 there = state
                 break
         else:

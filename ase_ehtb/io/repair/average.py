@@ -29,11 +29,10 @@ def average(options: Alternatives, ions: Ions) -> Ordered:
         goals[options.pieces[index].kind] += wins - options.pieces[index].share
     for index, piece in enumerate(options.pieces):  # of two conformers, the likelier everywhere
         rivals = [options.pieces[other] for other, _ in options.rivals[index]]
-        if len(piece.atoms) > 1 and max(each.share for each in (piece, *rivals)) > 0.51:
+        rides = index not in winners and options.crystal.site(piece.atoms[0]).element == "H"
+        if (rides or len(piece.atoms) > 1) and max(each.share for each in (piece, *rivals)) > 0.51:
             goals[piece.kind] += (piece.share > 0.51) - piece.share
-    there = arrange(options, tiling, census.nearest(1, goals))
-    for index, wins in winners.items():
-        there[index] = wins
+    there = arrange(options, tiling, census.nearest(1, goals), winners)
     present = options.fixed.astype(float)
     for piece in np.array(options.pieces)[there[:, 0]]:
         present[piece.atoms] = 1
@@ -59,7 +58,7 @@ def average(options: Alternatives, ions: Ions) -> Ordered:
         text += " Split atoms were put at their mean positions."
     notes = [text, *_doubts(options, ions, present, 0 if ions.balanced or trapped else extra)]
     if not trapped:
-        notes += imbalance_note(ions, list(true))
+        notes += imbalance_note(ions)
     return Ordered(crystal, 1, -extra, tuple(notes), f"disorder averaged, {change}")
 
 
@@ -71,6 +70,8 @@ def _plain_sites(options: Alternatives, charges: np.ndarray) -> tuple[dict[int, 
     crystal, pieces = options.crystal, options.pieces
     winners: dict[int, bool] = {}
     positions = crystal.positions.copy()
+    bonds = (rule for rule in options.rules if rule.is_bond)
+    bound = {piece for rule in bonds for (piece, _), _ in rule.terms}
     for index in range(len(pieces)):
         site = [(index, (0, 0, 0)), *sorted(options.rivals[index])]
         members = [pieces[each] for each, _ in site]
@@ -87,19 +88,13 @@ def _plain_sites(options: Alternatives, charges: np.ndarray) -> tuple[dict[int, 
         shares = options.shares[atoms]
         spread = np.linalg.norm((places - shares @ places / shares.sum()) @ crystal.cell, axis=1)
         # The mean of two conformers has bonds that are too short, and H needs its own atom.
-        if spread.max() > (0.03 if {"C", "N", "H"} & set(names) else _SPLIT) or (
-            "H" in names
-            and any(index == p for r in options.rules for (p, _), f in r.terms if f < 0)
-        ):
+        limit = 0.03 if {"C", "N", "H"} & set(names) else _SPLIT
+        if spread.max() > limit or ("H" in names and index in bound):
             continue
         totals = np.round((names[:, None] == names) @ shares, 6)
         unlike = np.round(np.abs(charges[atoms] - charges[atoms] @ shares / shares.sum()), 6)
         best = int(np.lexsort((crystal.owners[atoms], unlike, -totals))[0])
         filled = shares.sum() >= 0.5 - OCCUPANCY_TOLERANCE
-        if "H" in names and not filled | all(
-            r.low <= 0 for r in options.rules if any(p == index for (p, _), _ in r.terms)
-        ):
-            continue
         winners |= {each: filled and i == best for i, (each, _) in enumerate(site)}
         weights = shares * (names == names[best])
         positions[atoms[best]] = weights @ places / weights.sum() - site[best][1]

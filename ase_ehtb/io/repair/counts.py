@@ -39,16 +39,14 @@ class Census:
         minority = np.minimum(self.amounts, self.places - self.amounts)
         return np.maximum(self.elements @ minority, _TRACE * (self.elements @ self.places))
 
-    def error(self, counts: np.ndarray, repeats: int) -> float:
-        """Return the largest relative error in the amount of a dopant or of vacancies."""
-        return float(
-            np.max(np.abs(self.elements @ (counts / repeats - self.amounts)) / self.scales)
-        )
+    def misses(self, counts: np.ndarray, repeats: int) -> np.ndarray:
+        """Return the error in each element's amount per cell."""
+        return np.abs(self.elements @ (counts / repeats - self.amounts))
 
-    def least_error(self, repeats: int) -> float:
-        """Return the error that whole atoms alone make unavoidable."""
+    def least_misses(self, repeats: int) -> np.ndarray:
+        """Return the errors that whole atoms alone make unavoidable."""
         amounts = self.elements @ self.amounts * repeats
-        return float(np.max(np.abs(np.rint(amounts) - amounts) / repeats / self.scales))
+        return np.abs(np.rint(amounts) - amounts) / repeats
 
     def nearest(
         self, repeats: int, goals: np.ndarray, balance: tuple[np.ndarray, float] | None = None

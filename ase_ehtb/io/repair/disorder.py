@@ -2,15 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ase_ehtb.errors import StructureError
 from ase_ehtb.io.cif.checks import check_contacts
 from ase_ehtb.io.cif.crystal import Crystal
 from ase_ehtb.io.cif.disorder import keep_majority, partial_text
 from ase_ehtb.io.repair.alternatives import find_alternatives
 from ase_ehtb.io.repair.average import average
-from ase_ehtb.io.repair.ions import can_be_doped, find_ions
+from ase_ehtb.io.repair.ions import find_ions
 from ase_ehtb.io.repair.ordered import AVERAGE, SUPERCELL, Ordered
 from ase_ehtb.io.repair.supercell import supercell
 
@@ -66,8 +64,8 @@ def _best_method(crystal: Crystal, unlocated: float) -> str | None:
     true, counts = options.contents(), ordered.crystal.counts()
     if ions.organic.any() and all(abs(counts.get(e, 0) - n) < 0.02 for e, n in true.items()):
         return f"These are conformers: pass {AVERAGE} to keep the likeliest, or {SUPERCELL}."
-    doped = not ions.balanced and ordered.charge and any(map(can_be_doped, true))
-    if doped and not np.any(ions.organic[~options.fixed]):
+    doped = not ions.balanced and ordered.charge and not (ions.ionic and ions.inert)
+    if doped and not ions.organic.any():
         return (
             f"This one is doped or alloyed: pass {AVERAGE} for one cell with its bands filled to "
             f"match, or {SUPERCELL} for a small ordered cell of this composition."

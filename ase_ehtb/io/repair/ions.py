@@ -47,7 +47,8 @@ class Ions:
     hard: np.ndarray  # (atom,) whether it is, or is nearest to, O, F or Cl
     ionic: bool  # if not, only the differences between atoms of one site mean anything
     carriers: float  # electrons per cell beyond those of the ions
-    balanced: bool  # whether that is nothing, to within the file's rounding
+    inert: bool  # whether no ion has bands that could take them
+    balanced: bool  # whether they are none, to within the file's rounding
     counted: list[str]  # for messages: what each element on a disordered site was taken for
 
 
@@ -67,7 +68,9 @@ def find_ions(options: Alternatives, unlocated: float) -> Ions:
     to_hydrogen = (atoms.numbers[pairs.second] == 1) & (ratios > 0.6) & (ratios < BOND_SCALE)
     located = np.isin(np.arange(len(atoms)), pairs.first[to_hydrogen])
     implied = np.array([crystal.site(atom).hydrogens for atom in range(len(atoms))])
-    implied = np.where(located | (roles == "organic"), 0, implied)
+    water = (implied == 2) & (atoms.numbers == 8)  # it is neutral however many H were located
+    riders = np.isin(np.arange(len(atoms)), pairs.second[to_hydrogen & water[pairs.first]])
+    implied = np.where((located & ~water) | (roles == "organic"), 0, implied) - riders
     protons = max(unlocated, implied @ shares)
 
     amounts: dict[_Ion, float] = defaultdict(float)
@@ -92,7 +95,9 @@ def find_ions(options: Alternatives, unlocated: float) -> Ions:
 
     carriers = float(charges @ shares + protons - implied @ shares)
     rounding = _LAST_DIGIT * np.abs(charges[~options.fixed]).sum()
-    inert = not any(map(can_be_doped, symbols))
+    inert = not any(
+        can_be_doped(i.element) for i in amounts if i.role == "anion" or i.element not in NONMETALS
+    )
     compensated = _defect_charge(charges, shares, mates) > 8 * abs(carriers)
     balanced = known and (
         abs(carriers) < 1e-6
@@ -101,11 +106,13 @@ def find_ions(options: Alternatives, unlocated: float) -> Ions:
     )
     counted = [
         _counted(ion, hydrogens, charge, *leads[ion])
-        for ion, hydrogens, charge, fixed in zip(ions, implied, charges, options.fixed)
+        for ion, hydrogens, charge, fixed in zip(ions, implied, charges, options.fixed | riders)
         if not fixed and ion.role != "organic"
     ]
     masks = roles == "anion", roles == "organic", np.array([ion.hard for ion in ions])
-    return Ions(charges, *masks, bool(known), carriers, bool(balanced), [*dict.fromkeys(counted)])
+    return Ions(
+        charges, *masks, bool(known), carriers, inert, bool(balanced), [*dict.fromkeys(counted)]
+    )
 
 
 def _counted(ion: _Ion, hydrogens: int, charge: int, lead: _Ion, more: int) -> str:
@@ -117,9 +124,9 @@ def _counted(ion: _Ion, hydrogens: int, charge: int, lead: _Ion, more: int) -> s
     return f"{name} {charge:+d}" if charge else f"{name} neutral"
 
 
-def imbalance_note(ions: Ions, elements: list[str]) -> list[str]:
+def imbalance_note(ions: Ions) -> list[str]:
     """Warn of carriers in a compound that has no bands for them."""
-    if not ions.ionic or ions.balanced or any(map(can_be_doped, elements)):
+    if not ions.ionic or ions.balanced or not ions.inert:
         return []
     return [
         f"The file's ions add up to a charge of {ions.carriers:+.3g} per cell, which makes a metal "
@@ -170,9 +177,9 @@ def _roles(
     edges = np.ones(covalent.sum()), (pairs.first[covalent], pairs.second[covalent])
     molecule = connected_components(coo_array(edges, shape=(len(names),) * 2), directed=False)[1]
     marks = ["H", "C", "N"] if hidden_hydrogen else ["H"]
-    organic = np.isin(
-        molecule, molecule[pairs.first[covalent & (first == "C") & np.isin(second, marks)]]
-    )
+    carbonyl = np.isin(pairs.first, pairs.first[covalent & (second == "O")])  # as in oxalate
+    marked = covalent & (first == "C") & (np.isin(second, marks) | (carbonyl & (second == "C")))
+    organic = np.isin(molecule, molecule[pairs.first[marked]])
 
     nearest = names.copy()
     to_anion = np.flatnonzero(

@@ -59,22 +59,25 @@ class _Search:
         # Conformers need not keep their ratio.
         self.lone = (census.contents.sum(axis=1) == 1) & (census.contents @ ions.organic == 0)
 
-    def _cost(self, repeats: int, error: float) -> float:
-        return repeats * self.size / _ATOMS_PER_ERROR + (1 + error) * (error > _NEAR + 1e-9)
+    def _cost(self, repeats: int, misses: np.ndarray, off: float = 0) -> float:
+        scales = self.census.scales
+        near = np.all(misses <= _NEAR * scales + 1e-9) and off <= _SITE_NEAR + 1e-9
+        error = misses.sum() / scales.sum() + off * _NEAR / _SITE_NEAR
+        return repeats * self.size / _ATOMS_PER_ERROR + (0 if near else 1 + error)
 
     def plan(self, repeats: int, counts: np.ndarray) -> _Plan:
         """Judge these counts."""
         census = self.census
         off = (np.abs(counts / repeats - census.amounts) / census.places)[self.lone]
-        error = max(census.error(counts, repeats), off.max(initial=0) * _NEAR / _SITE_NEAR)
+        cost = self._cost(repeats, census.misses(counts, repeats), off.max(initial=0))
         charge = round(self.charges @ counts + self.rest * repeats) if self.balanced else 0
-        return _Plan(repeats, counts, charge, self._cost(repeats, error) + 2 * bool(charge))
+        return _Plan(repeats, counts, charge, cost + 2 * bool(charge))
 
     def plans(self) -> Iterator[_Plan]:
         """Yield a plan for each size, the best first, working out no more than it must."""
         census, sizes = self.census, range(1, max(int(MAX_SUPERCELL_ATOMS / self.size), 1) + 1)
         queue: list[tuple[float, int, _Plan | None]] = sorted(
-            (self._cost(n, census.least_error(n)), n, None) for n in sizes
+            (self._cost(n, census.least_misses(n)), n, None) for n in sizes
         )
         while queue:
             _, repeats, plan = heapq.heappop(queue)
@@ -122,5 +125,5 @@ def _described(
     elif not ions.balanced and abs(extra) > 0.005:
         text += f" It has {abs(extra):.2g} electrons per cell too {'many' if extra > 0 else 'few'}."
     text += " This is one even arrangement of many; its folded bands and small gaps are its own."
-    notes = (text, *imbalance_note(ions, list(true)))
+    notes = (text, *imbalance_note(ions))
     return Ordered(crystal, plan.repeats, plan.charge, notes, "disorder ordered in a supercell")

@@ -165,6 +165,14 @@ def test_a_split_atom_goes_to_its_mean_position():
     assert not atoms.get_initial_charges().any() and "mean positions" in said
 
 
+@pytest.mark.parametrize(("share", "formula"), [(0.7, "H2MgO2"), (0.3, "F2Mg")])
+def test_hydrogen_comes_and_goes_with_its_oxygen(share, formula):
+    sites = (f"O{share} F{1 - share:.1f}", "1/3 2/3 .22"), (f"H{share}", "1/3 2/3 .42")
+    text = mixed((3.15, 3.15, 4.77, 90, 90, 120), "P-3m1", ("Mg", "0 0 0"), *sites)
+    atoms, _ = read_text(text, disorder="average")
+    assert atoms.get_chemical_formula() == formula and not atoms.get_initial_charges().any()
+
+
 def test_a_stated_charge_counts():
     rows = "Ca 0 0 0 .9 Ca2+; Ce 0 0 0 .1 {}; Ti .5 .5 .5 1 Ti; O .5 .5 0 1 O2-"
     for ion, electrons in (("Ce3+", 0.1), ("Ce4+", 0.2)):

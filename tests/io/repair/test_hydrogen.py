@@ -206,6 +206,15 @@ def test_disorder_and_missing_hydrogen_together():
         assert found.get_chemical_formula() == formula and not found.get_initial_charges().any()
 
 
+def test_water_with_one_located_hydrogen_is_completed_and_stays_neutral():
+    sites = "Na 0 0 0 1; Cl .3 0 0 1; OW1 .5 .5 .5 .8; H1 .6 .5 .5 .8"
+    text = cif(9.5, "P1", sites, "occupancy", formula="Cl H.8 Na O.8")
+    with pytest.raises(StructureError, match="--missing-atoms add-hydrogen"):
+        read_text(text, disorder="average")
+    found, _ = read_text(text, disorder="average", **ADD)
+    assert found.get_chemical_formula() == "H2ClNaO" and not found.get_initial_charges().any()
+
+
 def test_other_formats():
     atoms = g2["CH3CH2OH"]
     bare = atoms[atoms.numbers > 1]
