@@ -4,9 +4,11 @@ import json
 
 import pytest
 from ase.db import connect
-from cif_samples import cif, perovskite
+from cif_samples import cif, perovskite, read_text
 
 from ase_ehtb.cli.main import main
+from ase_ehtb.errors import EHTBWarning
+from ase_ehtb.workflows.setup import attach
 
 BRONZE = perovskite("Na.3", "W", "O", 3.8)
 MARK = "disorder averaged, Na0.3 O3 W as O3 W with 0.3"
@@ -35,3 +37,9 @@ def test_batch(tmp_path):
     bronze, salt = sorted(connect(tmp_path / "a.db").select(), key=lambda row: row.source)
     assert bronze.electrons == pytest.approx(24.3) and MARK in bronze.data["summary"]["patched"]
     assert salt.electrons == 16 and salt.band_gap > 3 and "H was added" in salt.message
+
+
+def test_a_given_charge_does_not_replace_the_doping_unnoticed():
+    atoms, _ = read_text(BRONZE, disorder="average")
+    with pytest.warns(EHTBWarning, match=r"replaces the charge of -0\.3"):
+        attach(atoms, {"charge": 1})

@@ -1,10 +1,11 @@
 """disorder="average": the electrons that a chemist counts, in one ordered cell."""
 
+import ase.io
 import numpy as np
 import pytest
 from cif_samples import cif, mixed, perovskite, read_text, rock_salt
 
-from ase_ehtb import EHTB
+from ase_ehtb import EHTB, read_structure
 from ase_ehtb.errors import StructureError
 from ase_ehtb.structure.primitive import primitive_cell
 from ase_ehtb.structure.spacegroup import space_group
@@ -230,3 +231,25 @@ def test_pymatgen_json_gives_what_its_cif_gives():
         assert atoms.get_chemical_formula() == "LaO15Sr4Ti5"
         assert atoms.get_volume() == pytest.approx(5 * 3.9**3)
         assert not atoms.get_initial_charges().any()
+
+
+@pytest.mark.parametrize("name", ["doped.extxyz", "doped.traj"])
+def test_files_in_which_ase_kept_the_occupancies(tmp_path, name):
+    (tmp_path / "doped.cif").write_text(FILLINGS["donor"][0])
+    ase.io.write(tmp_path / name, ase.io.read(tmp_path / "doped.cif"))
+    if name.endswith("traj"):  # which drops the array that ties the record to the atoms
+        with pytest.raises(StructureError, match="Read the CIF"):
+            read_structure(tmp_path / name, disorder="average")
+        return
+    atoms = read_structure(tmp_path / name, disorder="average")
+    atoms.calc = EHTB()
+    assert atoms.calc.get_number_of_electrons() == pytest.approx(24.2)
+
+
+def test_alternative_locations_in_a_pdb_file():
+    rows = [("N", 0, 0, 0, 1), ("H", 0.95, 0, -0.35, 1), ("H", -0.47, 0.82, -0.35, 1)]
+    rows += [("H", -0.47, -0.82, 0.35, 0.3), ("H", -0.47, -0.82, -0.35, 0.7)]
+    line = "HETATM    1  {0}   UNK A   1    {1:8.3f}{2:8.3f}{3:8.3f}{4:6.2f}  0.00           {0}\n"
+    atoms, _ = read_text("".join(line.format(*row) for row in rows), "a.pdb", disorder="average")
+    assert not atoms.pbc.any() and not atoms.get_initial_charges().any()
+    assert np.allclose(atoms.positions, [row[1:4] for row in rows if row[4] > 0.5])
