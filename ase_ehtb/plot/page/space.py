@@ -64,7 +64,8 @@ def structure_figure(atoms: Atoms, cell: np.ndarray, texts: list[str]) -> Spec:
     if not atoms.pbc.all() and len(points) > 2:  # look at the broad side, a little askew
         wide, up, thin = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2]
         eye = thin + 0.2 * wide + 0.3 * up
-    elif len(points) > _CROWDED:  # look down the shortest axis
+    elif len(points) > _CROWDED or (edges and np.ptp(np.linalg.norm(box, axis=1)) > 6):
+        # A crowded or long cell is clearest down its shortest axis.
         short, _, up = sorted(box, key=np.linalg.norm)
         eye = short / np.linalg.norm(short) + 0.12 * _EYE
     return _scene(data, extent, max(radii.max(), 2.5 - np.ptp(extent, axis=0).max() / 2), eye, up)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 AXIS = {"showline": True, "mirror": True, "linecolor": INK, "ticks": "outside", "showgrid": False}
 _SPINS = (", spin up", ", spin down")
 _SIDE_BY_SIDE = 0.012  # of the window; levels closer than this could not be told apart
+_BETWEEN = 0.03  # of the figure's width, from panel to panel
 _MOST_POINTS = 6000  # of a curve
 
 
@@ -145,7 +146,7 @@ def add_curves(
             "range": span,
             "nticks": 6,
         }
-        layout[f"xaxis{n + 2}"] = AXIS | axis | {"domain": [ends[n] + 0.02, ends[n + 1]]}
+        layout[f"xaxis{n + 2}"] = AXIS | axis | {"domain": [ends[n] + _BETWEEN, ends[n + 1]]}
         place = {"y": 1 - n, "yanchor": ("top", "bottom")[n], "maxheight": 1 / len(panels)}
         layout[f"legend{n + 2}"] = place | {"title": {"text": name}, "tracegroupgap": 0}
 
@@ -156,11 +157,11 @@ def add_curves(
     behind = {"type": "rect", "layer": "below", "line": {"width": 0}}
     layout["shapes"] = [across(dos.efermi, dos.efermi, type="line", line=dashed)]
     for start, stop in itertools.pairwise(ends):
-        frame = {"x0": start + 0.02, "x1": stop, "y0": 0, "y1": 1, "line": {"width": 1}}
+        frame = {"x0": start + _BETWEEN, "x1": stop, "y0": 0, "y1": 1, "line": {"width": 1}}
         layout["shapes"] += [frame | {"type": "rect", "xref": "paper", "yref": "paper"}]
     if 0 < edges.gap < np.inf:
         layout["shapes"] += [across(edges.vbm, edges.cbm, fillcolor="#E69F001F", **behind)]
-    beyond = {"fillcolor": "#F0F0F0", "x0": ends[0] + 0.02}  # or it would pass for a gap
+    beyond = {"fillcolor": "#F0F0F0", "x0": ends[0] + _BETWEEN}  # or it would pass for a gap
     layout["shapes"] += [across(dos.energies[-1], dos.energies[-1] + 1e3, **behind) | beyond]
 
 
