@@ -7,6 +7,7 @@ numbers Re(iᵖ·z), so a whole matrix, complex or made real by inversion, is re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -44,6 +45,17 @@ class _Reading:
     steps: np.ndarray  # (step, 3); a phase is exp(iπ k·step)
     cells: list[np.ndarray]  # for each stack, (pair, cell) indices into steps
     places: np.ndarray  # (row, column, 2): the real and imaginary part, or two terms to add
+
+    def phases(self, kpts: np.ndarray) -> np.ndarray:
+        """Return the cosine and the negative sine (step, k·2), from a short table for each axis."""
+        total = np.ones((len(self.steps), len(kpts)), complex)
+        for (values, places), k in zip(self._axes, kpts.T):
+            total *= np.exp(np.outer(-1j * np.pi * values, k)).take(places, axis=0)
+        return total.view(float)
+
+    @cached_property
+    def _axes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [np.unique(axis, return_inverse=True) for axis in self.steps.T]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +104,7 @@ class PairSums:
     ) -> Iterator[tuple[slice, int, np.ndarray]]:
         """Yield some of the points, the matrix, and its Re(iᵖ·z) there as (k, p·entry)."""
         count, entries = len(kpts), self._entries
-        angles = np.pi * (reading.steps @ kpts.T)
-        phases = np.stack([np.cos(angles), -np.sin(angles)], axis=2).reshape(len(angles), 2 * count)
+        phases = reading.phases(kpts)
         sums, stop = np.empty((self.matrices, 2 * count, entries)), 0
         sums[..., -1] = 0
         for stack, cells in zip(self.stacks, reading.cells):

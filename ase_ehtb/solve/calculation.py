@@ -234,7 +234,9 @@ class Calculation:
     def states(self) -> States:
         """The states that energies, charges and densities are summed over."""
         if self.checks_width and not self.settings.polarised:
-            warn_of_narrow_band(self.solution.states, self.builder, self.settings, self.symmetry)
+            warn_of_narrow_band(
+                self.solution.states, self.builder, self.settings, lambda: self.symmetry
+            )
         spins = self.solution.states.electrons.sum(axis=(1, 2))
         if self.checks_width and len(spins) == 2 and self.settings.magmom is None:
             warn_of_unused_spin(self.atoms, self.charge, float(spins[0] - spins[1]))

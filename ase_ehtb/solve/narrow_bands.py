@@ -1,6 +1,7 @@
 """Warn of a solid whose band at E_F is so narrow that it may really be a magnetic insulator."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,9 +36,12 @@ _HEAVY = 72  # the atomic number from which spin–orbit coupling rivals U
 
 
 def warn_of_narrow_band(
-    states: States, builder: Builder, settings: Settings, symmetry: Symmetry
+    states: States, builder: Builder, settings: Settings, symmetry: Callable[[], Symmetry]
 ) -> None:
-    """Warn if repulsion may stop the electrons of the bands at E_F, or unpair them."""
+    """Warn if repulsion may stop the electrons of the bands at E_F, or unpair them.
+
+    `symmetry` is called only for such bands: it takes a seventh of a large cell's time.
+    """
     model = states.model
     if not (model.atoms.pbc.any() and model.has_orbitals) or states.kset.mesh is None:
         return
@@ -82,12 +86,15 @@ def warn_of_missing_u(states: States) -> bool:
     return True
 
 
-def _narrow_band(states: States, repulsions: np.ndarray, symmetry: Symmetry) -> str | None:
+def _narrow_band(
+    states: States, repulsions: np.ndarray, find_symmetry: Callable[[], Symmetry]
+) -> str | None:
     """Describe the bands that overlap at E_F, if together they are narrower than their U."""
     atoms = states.model.atoms
     assert states.kset.mesh is not None
     if not (band := _partly_filled(states, repulsions.max())):
         return None
+    symmetry = find_symmetry()
     dense = states.model.default_mesh(symmetry, metal=True, size=_MANY_ORBITALS)
     if (np.array(states.kset.mesh.size) < dense.size).any():  # a coarse mesh understates widths
         cost = max(_CHEAP, len(states.kset.points) * states.model.size**3)

@@ -23,7 +23,7 @@ _MOST_POINTS = 1_000_000
 _GAUSSIAN_REACH = 6.0  # widths
 _STEP_IN_WIDTHS = 1.5  # at this, a sampled Gaussian's area is wrong by up to 2.5%
 _COARSEST_STEP = 0.5  # eV
-_STATES_AT_ONCE = 1500  # keeps the work arrays in the cache
+_STATES_AT_ONCE, _SIMPLICES_AT_ONCE = 1500, 40_000  # keep the work arrays in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +51,15 @@ class Scheme(ABC):
     def finish(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Turn sums (channel, …) into densities and integrals (channel, energy)."""
 
+    @property
+    def _states_at_once(self) -> int:
+        return _STATES_AT_ONCE
+
     def accumulate(self, rows: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
         """Return the sums for `values` (k, band, channel); by default, 1 for each state."""
         nbands = self.levels.shape[1]
         values = np.ones((len(rows), nbands, 1)) if values is None else values[:, :nbands]
-        step = max(1, _STATES_AT_ONCE // nbands)
+        step = max(1, self._states_at_once // nbands)
         parts = (
             self.matrix(rows[i : i + step]).T @ values[i : i + step].reshape(-1, values.shape[2])
             for i in range(0, len(rows), step)
@@ -99,6 +103,10 @@ class Simplices(Scheme):
     """
 
     neighbourhood: Neighbourhood
+
+    @property
+    def _states_at_once(self) -> int:
+        return min(_STATES_AT_ONCE, _SIMPLICES_AT_ONCE // len(self.neighbourhood.offsets))
 
     @property
     def _step(self) -> float:
