@@ -39,6 +39,7 @@ _LAZY = {
     "effective_mass": "analysis.fermi.masses",
     "effective_mass_along": "analysis.fermi.masses",
     "electron_phonon_coupling": "analysis.fermi.superconductivity",
+    "estimate_gap": "calculators.estimate",
     "fat_bands": "analysis.bands.fat",
     "fermi_surface": "analysis.fermi.surface",
     "fit_basis": "fit.fitting",
@@ -125,6 +126,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from ase_ehtb.analysis.symmetry.characters import characters as characters
     from ase_ehtb.basis.basis import Basis as Basis
     from ase_ehtb.calculators.ehtb import EHTB as EHTB
+    from ase_ehtb.calculators.estimate import estimate_gap as estimate_gap
     from ase_ehtb.calculators.free_electron import NearlyFreeElectron as NearlyFreeElectron
     from ase_ehtb.calculators.huckel import Huckel as Huckel
     from ase_ehtb.calculators.molecular import transfer_integrals as transfer_integrals

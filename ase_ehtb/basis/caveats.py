@@ -30,6 +30,15 @@ def caveats_of(
     name: str, elements: Mapping[str, Element], counts: Mapping[str, int], periodic: bool
 ) -> Caveats:
     """Return the caveats of a structure that is made of these elements of the set `name`."""
+    if any(element.follows_surroundings for element in elements.values()):
+        return Caveats(
+            ("These parameters are fitted to the bands and gaps of solids, and not to energies.",),
+            ("`ehtb gap` gives the gap an error bar, and looks for magnetic order.",) * periodic,
+            (
+                f"{name!r} is fitted to bands, and its empty polarisation shells can make a "
+                "conduction band look bonding. Check a bonding argument with classic-2.",
+            ),
+        )
     if any(element.follows_neighbours for element in elements.values()):
         return Caveats(
             ("These parameters are fitted to bands without spin, and not to charges or energies.",),

@@ -1,7 +1,8 @@
 """Which values of U, I and ξ a structure's elements get. All are in eV.
 
 The keywords `hubbard` and `soc` take four forms. `None` is what the set was made for: the values
-in its own table. `True` adds the usual ones for the other elements, `False` is none, and a
+in its own table, where its columns `hubbard_with` and `needs_soc` say that they matter.
+`True` adds the usual ones for the other elements, `False` is none, and a
 dictionary gives values over those of `None`. A variant takes its element's unless it has its own.
 """
 
@@ -30,7 +31,13 @@ def hubbard_values(basis: Basis, names: Collection[str], asked: Hubbard) -> dict
     """Return U − J for those of a structure's elements and variants that have one."""
     if asked is False:
         return {}
-    values = {n: u for n in names if (u := basis.correlated_shell(n).hubbard)}
+    present = set(map(element_of, names))
+    values = {
+        name: shell.hubbard
+        for name in names
+        if (shell := basis.correlated_shell(name)).hubbard
+        and present.intersection(shell.hubbard_with or present)
+    }
     if asked is True:
         return {n: u for n in names if (u := _usual_hubbard(basis, n))}
     return values | for_names(asked or {}, names)
@@ -71,7 +78,8 @@ def spin_orbit_values(
         for name in names
     }
     if asked is None:
-        return values if any(xi for own in values.values() for xi in own.values()) else None
+        needed = (any(own.values()) and basis[n].needs_soc != 0 for n, own in values.items())
+        return values if any(needed) else None
     for name, given in ({} if asked is True else for_names(asked, names)).items():
         if missing := sorted(given.keys() - values[name].keys()):
             shells = ", ".join(shell.name for shell in basis[name].shells)

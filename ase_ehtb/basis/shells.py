@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ase_ehtb.arguments import as_integer, as_number
+from ase_ehtb.basis.environment import RESPONSES
 from ase_ehtb.errors import ParameterError
 
 LETTERS = "spdf"
@@ -32,11 +33,13 @@ class Shell:
     shift: float | None = None  # eV
     ionic_shift: float | None = None  # eV
     decay: float | None = None  # Å
+    responses: tuple[float, ...] = ()  # eV; none, or one for each of `RESPONSES`
     # The set's own interactions: see `ase_ehtb.basis.interactions`.
     hubbard: float | None = None  # U − J in eV
     occupation: float | None = None  # the electrons at which U adds no shift of the whole shell
     stoner: float | None = None  # eV
     soc: float | None = None  # ξ in eV
+    hubbard_with: tuple[str, ...] = ()  # U is on by default only beside one of these, if any
 
     def __post_init__(self) -> None:
         as_integer("n", self.n, minimum=1, maximum=MAX_N)
@@ -67,6 +70,12 @@ class Shell:
         _check_within("occupation", self.occupation, 0, 4 * self.l + 2)
         _check_within("stoner_eV", self.stoner, 0, MAX_INTERACTION)
         _check_within("soc_eV", self.soc, -MAX_INTERACTION, MAX_INTERACTION)
+        if self.responses and (self.l > 2 or len(self.responses) != len(RESPONSES)):
+            raise ParameterError(
+                f"The {self.name} shell cannot take these by_… and field_… values."
+            )
+        for column, value in zip(RESPONSES, self.responses):
+            _check_within(column, value, -1000, 1000)
         if self.follows_neighbours and self.decay is None:
             raise ParameterError(f"The {self.name} shell has a shift, and so needs its decay_A.")
 
@@ -107,10 +116,17 @@ class Element:
     # How the atom moves its neighbours' levels: see `ase_ehtb.basis.environment`.
     electronegativity: float | None = None
     radius: float | None = None  # Å
+    gives: float | None = None  # electrons, as a cation
+    takes: float | None = None  # electrons, as an anion
+    needs_soc: float | None = None  # 0 if its ξ is too small to turn spinors on by default
 
     def __post_init__(self) -> None:
         _check_within("electronegativity", self.electronegativity, -100, 100)
         _check_within("radius_A", self.radius, -5, 5)
+        _check_within("gives", self.gives, 0, 18)
+        _check_within("takes", self.takes, 0, 18)
+        if self.needs_soc not in (None, 0, 1):
+            raise ParameterError(f"needs_soc must be 0 or 1, not {self.needs_soc}.")
         object.__setattr__(self, "shells", tuple(sorted(self.shells, key=lambda shell: shell.l)))
         if not self.shells or len({shell.l for shell in self.shells}) < len(self.shells):
             names = ", ".join(shell.name for shell in self.shells) or "none"
@@ -127,6 +143,11 @@ class Element:
     def follows_neighbours(self) -> bool:
         """Whether any level depends on the atom's neighbours."""
         return any(shell.follows_neighbours for shell in self.shells)
+
+    @property
+    def follows_surroundings(self) -> bool:
+        """Whether it has the terms of "bands-2"."""
+        return any(shell.responses for shell in self.shells)
 
     @property
     def size(self) -> int:

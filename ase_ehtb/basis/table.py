@@ -8,6 +8,7 @@ from typing import Any
 
 from ase.data import chemical_symbols
 
+from ase_ehtb.basis.environment import RESPONSES
 from ase_ehtb.basis.shells import LETTERS, Element, Shell
 from ase_ehtb.errors import ParameterError, suggest
 from ase_ehtb.io.files import csv_cell
@@ -21,7 +22,12 @@ _INTERACTIONS = {"hubbard_eV": "hubbard", "occupation": "occupation"}
 _INTERACTIONS |= {"stoner_eV": "stoner", "soc_eV": "soc"}
 OF_SHELL |= _INTERACTIONS
 OF_ELEMENT = {"electronegativity": "electronegativity", "radius_A": "radius"}
-COLUMNS = (*REQUIRED, "c1", "zeta2", "c2", *OF_SHELL, *OF_ELEMENT, "note")
+_TRAITS = ("gives", "takes", "needs_soc")
+OF_ELEMENT |= {name: name for name in _TRAITS}
+COLUMNS = (
+    *(*REQUIRED, "c1", "zeta2", "c2", *OF_SHELL, "hubbard_with"),
+    *(*OF_ELEMENT, *RESPONSES, "note"),
+)
 SETTINGS = ("format", "k_constant", "weighted", "self_consistent")
 
 Row = dict[str, Any]
@@ -86,12 +92,15 @@ def shell_from_row(row: Mapping[str, Any]) -> Shell:
             raise ParameterError("A double-ζ shell needs all of zeta1, c1, zeta2 and c2.")
         exponents.append(zeta2)
         coefficients.append(c2)
+    responses = tuple(_number(row, column) or 0.0 for column in RESPONSES)
     return Shell(
         int(n) if isinstance(n, float) and n.is_integer() else n,
         angular_momentum(row.get("l")),
         _required(row, "hii_eV"),
         tuple(exponents),
         tuple(coefficients),
+        responses=responses if any(responses) else (),
+        hubbard_with=tuple(map(element_symbol, str(row.get("hubbard_with") or "").split())),
         **{field: _number(row, column) for column, field in OF_SHELL.items()},
     )
 
@@ -101,6 +110,8 @@ def shell_to_row(shell: Shell) -> Row:
     # Batch rows hold a hash of this, so an interaction stands only where it is set.
     optional = {column: getattr(shell, field) for column, field in OF_SHELL.items()}
     optional = {c: v for c, v in optional.items() if v is not None or c not in _INTERACTIONS}
+    optional |= {column: value for column, value in zip(RESPONSES, shell.responses) if value}
+    optional |= {"hubbard_with": " ".join(shell.hubbard_with)} if shell.hubbard_with else {}
     zeta, c = (*shell.exponents, None), (*shell.coefficients, None)
     return {
         "n": shell.n,
@@ -150,7 +161,11 @@ def elements_to_rows(elements: Mapping[str, Element]) -> list[Row]:
     return [
         {"element": symbol, "valence_electrons": element.valence_electrons}
         | shell_to_row(shell)
-        | {column: getattr(element, field) for column, field in OF_ELEMENT.items()}
+        | {
+            column: value
+            for column, field in OF_ELEMENT.items()
+            if (value := getattr(element, field)) is not None or column not in _TRAITS
+        }
         | {"note": element.note or None}
         for symbol, element in elements.items()
         for shell in element.shells

@@ -67,7 +67,8 @@ def _as_spin_orbit(name: str, value: Any) -> SpinOrbit:
 
 
 def _has_ionic_shifts(basis: Basis) -> bool:
-    return any(shell.ionic_shift for symbol in basis.elements for shell in basis[symbol].shells)
+    shells = (shell for symbol in basis.elements for shell in basis[symbol].shells)
+    return any(shell.ionic_shift or shell.responses for shell in shells)
 
 
 class EHTB(ForceCalculator):

@@ -42,6 +42,13 @@ def _run(parser: ArgumentParser) -> None:
     options.add_curves(parser)
 
 
+def _gaps(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", metavar="FILE", nargs="+", help="CIFs, or any files that ASE reads")
+    add("-o", "--output", metavar="DIR", default="gap_ehtb", help="folder (default: gap_ehtb)")
+    options.add_structure(parser)
+
+
 def _fat_bands(parser: ArgumentParser) -> None:
     add = _on_file(parser, "bands")
     text = "element, shell or orbital; or groups such as 'Mo dz2' 'Mo dxy + Mo dx2-y2' S"
@@ -236,6 +243,7 @@ def _batch(parser: ArgumentParser) -> None:
     options.add_scheduler(add, "structures")
     add("--bands", action="store_true", help="store each band structure")
     add("--dos", action="store_true", help="store each density of states")
+    add("--gap", action="store_true", help="compute each as `ehtb gap` does, with the interval")
     options.add_structure(parser)
     options.add_calculator(parser)
 
@@ -286,6 +294,7 @@ def _fragments(parser: ArgumentParser) -> None:
 
 COMMANDS = {
     "run": Command(_run, "run.run", "bands, density of states, charges and gap of one structure"),
+    "gap": Command(_gaps, "gap.run_gap", "band gaps of crystals from bands-2, with error bars"),
     "fat-bands": Command(_fat_bands, "bands.run_fat_bands",
         "bands with the share of each element, shell or orbital"),
     "joined-bands": Command(_joined_bands, "bands.run_joined_bands",

@@ -55,7 +55,7 @@ def _run(args: argparse.Namespace) -> None:
         if directory is None:
             record = report.record(messages)
         else:
-            formats, inputs = args.format or (), named_files(args)
+            formats, inputs = getattr(args, "format", None) or (), named_files(args)
             record = save(report, directory, formats, messages, inputs, not args.output)
     if sibling := record.get("moved_aside"):
         text = f"{directory}/ held another input's results, which were moved to {sibling}/."

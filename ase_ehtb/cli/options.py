@@ -123,7 +123,7 @@ def add_calculator(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each keyword of `EHTB`."""
     add = parser.add_argument_group("calculator").add_argument
     switch = argparse.BooleanOptionalAction
-    add("--basis", help="classic (default), classic-2, bands-1, or a CSV file")
+    add("--basis", help="classic (default), classic-2, bands-2, bands-1, or a CSV file")
     add("--kpts", type=int, nargs=3, metavar="N", help="Monkhorst–Pack mesh of the cell computed")
     add("--gamma", action="store_true", help="centre the --kpts mesh on Γ")
     add("--charge", type=float, metavar="Q", help="charge of the cell in the file")
@@ -249,8 +249,10 @@ def _source(args: argparse.Namespace) -> "Source":
     from ase_ehtb.workflows.setup import Source
 
     reading = {name: getattr(args, name) for name in ("block", "disorder", "missing_atoms")}
-    file, settings = getattr(args, "file", None), _calculator_settings(args)
-    return Source(file, reading, settings, args.pbc, args.keep_cell, args.moments)
+    file, settings = getattr(args, "file", None), {}
+    if "basis" in args:  # `gap` has no calculator flags
+        settings = _calculator_settings(args)
+    return Source(file, reading, settings, args.pbc, args.keep_cell, getattr(args, "moments", None))
 
 
 def named_files(args: argparse.Namespace) -> list[str]:

@@ -10,6 +10,7 @@ from ase_ehtb import progress
 from ase_ehtb.arguments import as_integer, as_number
 from ase_ehtb.basis.basis import Basis
 from ase_ehtb.basis.environment import REACH
+from ase_ehtb.basis.interactions import hubbard_values, spin_orbit_values
 from ase_ehtb.basis.slater import overlap_range
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.fit.freedom import GROUPS, restrain
@@ -70,6 +71,8 @@ def fit_basis(
             f"The basis {basis.name!r} is made for charge iteration, which a fit does not do. "
             "Start from a basis with self_consistent = false."
         )
+    for case in cases:
+        _refuse_interactions(basis, case)
     layout, values = unpack(basis, sorted({s for case in cases for s in case.atoms.symbols}))
     prior = restrain(layout, values, vary, elements, as_number("restraint", restraint, minimum=0))
     for case in cases:
@@ -87,6 +90,20 @@ def fit_basis(
     for comparison in comparisons:
         _warn_of_gap(comparison)
     return FitResult(fitted, comparisons, steps, converged)
+
+
+def _refuse_interactions(basis: Basis, case: Reference) -> None:
+    """The fitted set would turn on what the fit had left out, and so miss its reference."""
+    symbols = case.atoms.symbols.species()
+    for what, column, on in (
+        ("Hubbard U", "hubbard_eV", hubbard_values(basis, symbols, None)),
+        ("spin–orbit coupling", "soc_eV", spin_orbit_values(basis, symbols, None)),
+    ):
+        if on:
+            raise ParameterError(
+                f"The basis {basis.name!r} turns on {what} for {case.name}, and a fit has none. "
+                f"Start from 'bands-1', or from a copy without the column {column}."
+            )
 
 
 def _as_window(window: Any) -> tuple[float, float]:

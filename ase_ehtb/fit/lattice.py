@@ -4,7 +4,7 @@ import numpy as np
 from ase import Atoms
 
 from ase_ehtb.basis.environment import taper
-from ase_ehtb.fit.radial import RadialGrid, channels, coupling, harmonics
+from ase_ehtb.fit.radial import RadialGrid, channels, coupling, from_model_orbitals, harmonics
 from ase_ehtb.structure.neighbors import periodic_cell
 
 
@@ -22,6 +22,7 @@ class LatticeSums:
 
     `species` numbers each atom's element, and `present` (element, l) says which shells
     exist. Atoms are put in order of species; orbitals follow in order of atom and l.
+    `blocks` (atom, 9, 9) is an on-site potential that the fit holds, and becomes `potential`.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class LatticeSums:
         species: np.ndarray,
         present: np.ndarray,
         grid: RadialGrid,
+        blocks: np.ndarray | None = None,
     ) -> None:
         order = np.argsort(species, kind="stable")
         self.species, self.lmax, self.n_kpts = species[order], grid.lmax, len(kpts)
@@ -40,6 +42,12 @@ class LatticeSums:
         self.atom, slot = np.nonzero(present[self.species][:, l_of])
         self.l = l_of[slot]
         self._index_blocks(slot)
+        self.potential: np.ndarray | None = None
+        if blocks is not None:
+            turn, beyond = from_model_orbitals(), (0, max(len(l_of) - blocks.shape[1], 0))
+            turned = np.pad(turn @ blocks[order] @ turn.T, ((0, 0), beyond, beyond))
+            same = self.atom[:, None] == self.atom
+            self.potential = same * turned[self.atom[:, None], slot[:, None], slot]
 
     def _sum_over_images(self, atoms: Atoms, kpts: np.ndarray, grid: RadialGrid) -> None:
         """Sum Y_LM · exp(2πi k·R) onto the radial nodes, for each pair of atoms."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ase_ehtb.basis.basis import Basis
-from ase_ehtb.basis.shells import Shell
+from ase_ehtb.basis.shells import Element, Shell
 
 # The last two kinds belong to the element, and are kept at l = 0.
 HII, K, ZETA1, ZETA2, MIX, SHIFT, IONIC_SHIFT, DECAY, CHI, RADIUS = range(10)
@@ -22,6 +22,8 @@ class Layout:
     n: np.ndarray  # (element, l), principal quantum numbers; 0 where there is no shell
     double: np.ndarray  # (element, l), which shells have two exponents
     weighted: bool
+    # The elements, if they follow their surroundings as those of "bands-2" do.
+    following: tuple[Element, ...] = ()
 
     @property
     def present(self) -> np.ndarray:
@@ -55,7 +57,8 @@ def unpack(basis: Basis, symbols: Sequence[str]) -> tuple[Layout, np.ndarray]:
                 shell.ionic_shift or 0,
                 np.log(shell.decay or 1),
             )
-    return Layout(tuple(symbols), n, double, basis.weighted), values
+    following = tuple(elements) if any(e.follows_surroundings for e in elements) else ()
+    return Layout(tuple(symbols), n, double, basis.weighted, following), values
 
 
 def pack(basis: Basis, layout: Layout, values: np.ndarray) -> Basis:

@@ -109,6 +109,8 @@ def spectrum(
     factor, by_level, by_k = wolfsberg_helmholz(hii, own[:, kind.K], weighted)
     factor = factor + (shift[:, None] + shift) / 2
     hamiltonian = factor * off_site + np.diag(hii + shift)
+    if sums.potential is not None:
+        hamiltonian += sums.potential + (off_site @ sums.potential + sums.potential @ off_site) / 2
     levels, c, small = _solve(hamiltonian, off_site + np.eye(len(hii)), n_bands, floor)
 
     # dε = c†(dH − ε dS)c, first for each orbital's share, then summed over each shell.
@@ -119,6 +121,11 @@ def spectrum(
     products[kind.K] = (by_k * off_site) @ c
     products[kind.ZETA1 :] = (factor * radial_slopes) @ c - (radial_slopes @ c) * levels[:, None]
     shares = 2 * (c.conj() * products).real
+    if sums.potential is not None:
+        y = sums.potential @ c
+        shares[kind.ZETA1 :] += (
+            c.conj() * (radial_slopes @ y) + y.conj() * (radial_slopes @ c)
+        ).real
     slopes = np.zeros((*levels.shape, shell.shape[1], kind.N_KINDS))
     slopes[..., :5] = np.moveaxis(shares.swapaxes(2, 3) @ shell, 0, 3)
     populations = (c.conj() * (c + off_site @ c)).real.swapaxes(1, 2)

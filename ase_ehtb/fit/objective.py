@@ -11,6 +11,7 @@ from ase_ehtb.fit.lattice import LatticeSums
 from ase_ehtb.fit.layout import Layout
 from ase_ehtb.fit.levels import LevelSlopes, spectrum
 from ase_ehtb.fit.radial import RadialGrid
+from ase_ehtb.model.surroundings import potential_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,9 @@ class Objective:
     def lattice_sums(self, target: Target) -> LatticeSums:
         """Return the geometry of one target."""
         species = np.array([self.layout.symbols.index(s) for s in target.atoms.symbols])
-        return LatticeSums(target.atoms, target.kpts, species, self.layout.present, self.grid)
+        atoms, following = target.atoms, self.layout.following
+        blocks = potential_blocks(atoms, species, following) if following else None
+        return LatticeSums(atoms, target.kpts, species, self.layout.present, self.grid, blocks)
 
     def __call__(self, values: np.ndarray) -> Evaluation:
         """Evaluate the cost at `values`, an array (element, l, kind)."""

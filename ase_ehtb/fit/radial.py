@@ -14,7 +14,10 @@ from functools import cache
 import numpy as np
 from ase.units import Bohr
 from scipy.integrate import lebedev_rule
+from scipy.linalg import block_diag
 from scipy.special import erfc, eval_gegenbauer, factorial, sph_harm_y, spherical_jn
+
+from ase_ehtb.basis.harmonics import harmonics as model_harmonics
 
 # The transforms are cut off smoothly about here (1/bohr). That blurs an overlap over a
 # distance far shorter than any bond, and only near r = 0.
@@ -31,6 +34,15 @@ def harmonics(l: int, vectors: np.ndarray) -> np.ndarray:
     values = sph_harm_y(l, np.arange(l + 1), polar[:, None], azimuth[:, None])
     rest = np.sqrt(2) * values[:, 1:]
     return np.hstack([values[:, :1].real, rest.real, rest.imag])
+
+
+@cache
+def from_model_orbitals() -> np.ndarray:
+    """Return the matrix that turns coefficients of a model's s, p and d orbitals into these."""
+    points, weights = lebedev_rule(7)
+    return block_diag(
+        *(harmonics(l, points.T).T * weights @ model_harmonics(l, points.T) for l in range(3))
+    )
 
 
 @cache

@@ -27,7 +27,12 @@ from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.limits import check_memory
 from ase_ehtb.model.base import Model
 from ase_ehtb.model.builder import Builder, Repulsion
-from ase_ehtb.model.environment import neighbour_potential, shift_gradient
+from ase_ehtb.model.environment import (
+    check_differentiable,
+    crystal_fields,
+    neighbour_potential,
+    shift_gradient,
+)
 from ase_ehtb.model.gradients import Gradient, Weights
 from ase_ehtb.model.hoppings import Hoppings, PairBlocks
 from ase_ehtb.model.orbitals import Orbitals
@@ -108,9 +113,10 @@ class ExtendedHuckel(Builder):
         orbitals = self._orbitals(atoms)
         shifts = neighbour_potential(self.basis, atoms, orbitals)
         onsite = np.array([shell.hii for shell in orbitals.radial or ()], float)
+        groups: list[PairBlocks] = []
         if shifts is not None:
             onsite += shifts.shifts[0]
-        groups = []
+            groups += crystal_fields(shifts, self.overlap)
         for a, b, pairs in self.pair_groups(atoms):
             s = overlap_blocks(a, b, pairs)
             h = s * self.factors(a, b)
@@ -133,6 +139,7 @@ class ExtendedHuckel(Builder):
         return Orbitals.from_shells(shells, np.array([correlated[name] for name in names]))
 
     def gradient(self, atoms: Atoms, weights: Weights) -> Gradient:
+        check_differentiable(self.basis, atoms)
         if self._couplings(atoms) is not None:  # both spins have the same entries
             on_h, on_s = (w.reshape(2, -1).sum(axis=0) for w in (weights.on_h, weights.on_s))
             weights = Weights(on_h, on_s, weights.on_site.reshape(-1, 2).sum(axis=1))

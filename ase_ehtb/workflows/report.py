@@ -30,7 +30,7 @@ Lines = list[tuple[str, str]]
 # The names of all files that commands write. A released run left no list of its own.
 _RESULTS = re.compile(
     r"((run_|fit_)?summary|(fat_|joined_)?bands|bandstructure|dos|levels|characters|walsh|fermi"
-    r"|nesting|susceptibility|masses|carriers|tc|spin|peierls|fit|basis|fragments"
+    r"|nesting|susceptibility|masses|carriers|tc|spin|peierls|fit|gap|basis|fragments"
     r"|transfer(_bands)?"
     r"|orbital(_\d.*)?|co(op|hp|bi)(_bonds|_summary)?|frontier_(levels|bands|bandstructure)"
     r"|populations(_atom|_shell|_orbital|_bond|_orbital_pair)?"

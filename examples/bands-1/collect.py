@@ -1,6 +1,6 @@
 """Add the output of run_dft.py to bands.json.gz, without the semicore states.
 
-python collect.py DIRECTORY bands.json.gz
+python collect.py DIRECTORY bands.json.gz [more_solids.json]
 """
 
 import gzip
@@ -53,6 +53,8 @@ def pack(solid, result):
 
 if __name__ == "__main__":
     solids = SOLIDS | auxiliary_solids()
+    for table in sys.argv[3:]:
+        solids |= json.loads(Path(table).read_text())
     files = {name: Path(sys.argv[1]) / f"{name}.npz" for name in solids}
     records = {n: pack(solids[n], dict(np.load(f))) for n, f in files.items() if f.exists()}
     if Path(sys.argv[2]).exists():

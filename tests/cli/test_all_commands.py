@@ -72,7 +72,7 @@ def ehtb(tmp_path, capsys, titles):
 
 
 def test_every_command_is_tried():
-    assert {*FLAGS, "batch", "transfer"} == set(COMMANDS)  # test_transfer.py has molecules
+    assert {*FLAGS, "batch", "gap", "transfer"} == set(COMMANDS)  # these have their own tests
 
 
 @pytest.mark.parametrize("name", FLAGS)

@@ -172,3 +172,24 @@ def test_mistakes(silicon):
         Reference(bulk("Si"))
     with pytest.warns(EHTBWarning, match="still improving"):
         assert not fit_basis(silicon, "classic", max_steps=6, **WIDE).converged
+
+
+def test_the_fit_holds_the_potential_of_bands_2():
+    atoms, basis = bulk("ZnO", "wurtzite", a=3.25, c=5.2)[::-1], Basis.load("bands-2")
+    atoms.rattle(0.1)
+    (layout, values), kpts = unpack(basis, ["O", "Zn"]), np.array([[0.1, 0.2, 0.3]])
+    ones = np.ones((1, 20))
+    target = Target(atoms, kpts, 0 * ones, ones, 0 * ones, 18)
+    objective = Objective(layout, RadialGrid(1.5, 15, 2), [target], floor=0.02)
+    found, expected = objective(values), attach(atoms, basis=basis).model.eigenvalues(kpts)[:, :20]
+    assert found.levels[0] == pytest.approx(expected - expected.mean(), abs=2e-3)
+    step = np.zeros(values.shape)
+    step[0, 1, kind.ZETA1] = step[1, 0, kind.MIX] = 1e-5
+    change = objective(values + step).cost - objective(values - step).cost
+    assert change == pytest.approx(4 * found.gradient @ step.ravel(), rel=1e-4)
+
+
+@pytest.mark.parametrize(("formula", "what"), [("NiO", "Hubbard U"), ("PbS", "spin–orbit")])
+def test_a_start_that_turns_on_u_or_spinors_is_refused(formula, what):
+    with pytest.raises(ParameterError, match=what):
+        fit_basis((bulk(formula, "rocksalt", a=5), 1.0), start="bands-2")

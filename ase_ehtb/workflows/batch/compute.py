@@ -11,6 +11,7 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
 
+from ase_ehtb.calculators.estimate import estimate_gap
 from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError, StructureError, warn
 from ase_ehtb.io.electrons import with_electrons
 from ase_ehtb.io.files import to_json
@@ -96,9 +97,14 @@ def _bare(atoms: Atoms) -> Atoms:
 def _results(atoms: Atoms, recipe: Recipe) -> Outcome:
     from ase_ehtb.workflows.summary import summarise
 
+    interval: dict[str, Any] = {}
+    if recipe.gap:
+        result = estimate_gap(atoms)
+        interval = {"gap_low": result.low, "gap_high": result.high, "order": result.order}
+        atoms = result.calc.get_atoms()
     if recipe.dos:
         calculation_of(atoms).expect_shares("orbital")
-    summary = summarise(atoms.calc)
+    summary = summarise(atoms.calc) | interval
     data: dict[str, Any] = {"summary": summary}
     if recipe.bands and atoms.pbc.any():
         from ase_ehtb.workflows.export import bands_as_dict
@@ -109,7 +115,7 @@ def _results(atoms: Atoms, recipe: Recipe) -> Outcome:
     if recipe.dos:
         data["dos"] = atoms.calc.get_dos().as_dict()
     data = json.loads(to_json(data))  # strict: a NaN makes the row fail
-    keys = {name: data["summary"].get(name) for name in RESULT_KEYS}
+    keys = {name: data["summary"].get(name) for name in RESULT_KEYS} | interval
     keys["kpts"] = summary["kpts"] and "x".join(map(str, summary["kpts"]))
     stored = _bare(atoms)
     if recipe.calculator.get("charge") is not None:  # the row states what was computed

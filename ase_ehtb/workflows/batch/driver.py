@@ -15,6 +15,7 @@ import numpy as np
 
 from ase_ehtb.arguments import as_flag, as_integer, as_number
 from ase_ehtb.basis.basis import Basis
+from ase_ehtb.calculators.estimate import BASIS
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.io.files import FilePath, check_not_input, check_writable, same_file
 from ase_ehtb.io.structure import check_read_options
@@ -49,6 +50,7 @@ def run_batch(
     csv: FilePath | None = None,
     bands: bool = False,
     dos: bool = False,
+    gap: bool = False,
     keep_cell: bool = False,
     pbc: Sequence[bool] | None = None,
     moments: Sequence[str] | None = None,
@@ -68,6 +70,7 @@ def run_batch(
     scheduler : the address of a Dask scheduler, to compute there
     csv : a file to which the database's main columns are written at the end
     bands, dos : store the band structure or the DOS in `row.data`, as pymatgen's dictionaries
+    gap : compute each as `estimate_gap` does, and store `gap_low`, `gap_high` and `order` too
     keep_cell : compute the cell as given, not the primitive one
     pbc : the periodic axes, for layers and chains that are stored as crystals
     moments : initial magnetic moments, as in ["Fe=2.2"]
@@ -77,7 +80,11 @@ def run_batch(
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     jobs = None if jobs is None else as_integer("jobs", jobs, minimum=1)
     timeout = None if timeout is None else as_number("timeout", timeout, above=0)
-    basis = calculator.get("basis", "classic")
+    if as_flag("gap", gap) and (others := sorted(calculator.keys() - {"basis"})):
+        raise ParameterError(f"gap chooses the calculator itself. Leave out {', '.join(others)}.")
+    basis = calculator.get("basis", BASIS if gap else "classic")
+    if gap and basis != BASIS:
+        raise ParameterError(f"gap is calibrated for {BASIS!r} alone. Leave out basis.")
     _check_outputs(db, csv)
     memory_limit()  # a senseless figure would refuse every row
     check_read_options(block, disorder, missing_atoms)
@@ -87,7 +94,8 @@ def run_batch(
         calculator | {"basis": Basis.load(basis)},
         as_flag("bands", bands),
         as_flag("dos", dos),
-        default_basis="basis" not in calculator,
+        default_basis="basis" not in calculator and not gap,
+        gap=gap,
     )
     settings, digest = describe(recipe)
     with ExitStack() as stack:

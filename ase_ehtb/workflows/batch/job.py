@@ -30,6 +30,7 @@ class Recipe:
     dos: bool
     version: str = __version__
     default_basis: bool = False  # whether none was asked for, so that a file's own counts
+    gap: bool = False  # whether `estimate_gap` chooses the calculator
 
 
 def describe(recipe: Recipe) -> tuple[str, bytes]:
@@ -38,6 +39,7 @@ def describe(recipe: Recipe) -> tuple[str, bytes]:
         raise ParameterError("A batch takes no executor. Use jobs= or scheduler=.")
     settings = EHTB(**recipe.calculator).todict(skip_default=False)
     settings |= recipe.reading | recipe.cell | {"bands": recipe.bands, "dos": recipe.dos}
+    settings |= {"gap": True} if recipe.gap else {}
     settings = json.loads(encode(settings))
     hashed = {k: v for k, v in settings.items() if v is not None or k in _ALWAYS_HASHED}
     digest = hashlib.sha256(json.dumps([recipe.version, hashed], sort_keys=True).encode())

@@ -22,6 +22,8 @@ COLUMNS = ("source", "status", "formula", "spacegroup", "band_gap", "is_metal", 
            "band_energy", "dos_at_fermi", "electrons", "basis", "kpts", "seconds",
            "message")  # fmt: skip
 
+GAP_COLUMNS = ("gap_low", "gap_high", "order")  # of rows that `estimate_gap` computed
+
 RESULT_KEYS = ("spacegroup", "layergroup", "band_gap", "is_metal", "direct", "vbm", "cbm",
                "fermi_level", "band_energy", "dos_at_fermi", "electrons", "kpts")  # fmt: skip
 OWN_KEYS = {*COLUMNS, *RESULT_KEYS, "settings", "version", "format", "fingerprint", "retry",
@@ -91,13 +93,14 @@ class Store:
     def export(self, path: FilePath) -> None:
         """Write a line of CSV for each row, in the order of their sources."""
         with self._explained():
-            write_csv(path, COLUMNS, self._lines())
+            columns = COLUMNS + GAP_COLUMNS * bool(self._ase.count("gap_high"))
+            write_csv(path, columns, self._lines(columns))
 
-    def _lines(self) -> Iterator[list[Any]]:
+    def _lines(self, columns: tuple[str, ...]) -> Iterator[list[Any]]:
         for number, text in self._sql.execute(f"{_WITH_SOURCE} ORDER BY t.value"):
             if "fingerprint" in (keys := json.loads(text)):
                 keys["formula"] = formula_of(self._ase.get(number, include_data=False).toatoms())
-                yield [keys.get(name, "") for name in COLUMNS]
+                yield [keys.get(name, "") for name in columns]
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:

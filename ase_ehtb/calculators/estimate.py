@@ -1,0 +1,133 @@
+"""`estimate_gap`: the gap of "bands-2" in the lowest magnetic order found, with its interval."""
+
+import math
+import warnings
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+
+from ase_ehtb.analysis.scans.spin import SpinState, SpinStates, spin_states
+from ase_ehtb.basis.basis import Basis
+from ase_ehtb.basis.gap_errors import half_width
+from ase_ehtb.calculators.ehtb import EHTB
+from ase_ehtb.errors import EHTBWarning, warn
+from ase_ehtb.kspace.mesh import mesh_for_length
+from ase_ehtb.solve.calculation import Calculation, calculation_of
+from ase_ehtb.solve.edges import may_be_metal, sampled_edges
+from ase_ehtb.solve.mulliken import shell_populations, spin_moments
+from ase_ehtb.solve.states import States
+from ase_ehtb.structure.primitive import primitive_cell
+from ase_ehtb.structure.stated import set_moments
+
+BASIS = "bands-2"
+_ORDERS = 3  # antiparallel ones to try
+_SEARCH_LENGTH = 8.0  # Å; the mesh on which orders are compared, for 60 orbitals or more
+_SEARCH_SMEARING = 0.05  # eV
+_NO_MOMENT = 0.05  # μB
+
+
+@dataclass(frozen=True, eq=False)
+class GapEstimate:
+    """A gap in eV. Four measured gaps in five lie between `low` and `high`."""
+
+    gap: float
+    low: float
+    high: float
+    is_metal: bool
+    order: str  # "non-magnetic", "ferromagnetic", "antiferromagnetic" or "ferrimagnetic"
+    calc: EHTB = field(repr=False)  # its `atoms` are the primitive or the magnetic cell
+    notes: tuple[str, ...] = field(repr=False)  # what was not tried
+
+
+def estimate_gap(atoms: Atoms) -> GapEstimate:
+    """Return a crystal's band gap from the set "bands-2", with an 80% interval.
+
+    Where the set has a U, collinear magnetic orders are compared, the Atoms' own among them, and
+    the gap is that of the lowest. The Atoms and their calculator are left as they are.
+    """
+    cell = _primitive(atoms)
+    calc, order, notes = EHTB(atoms=cell, basis=BASIS), "non-magnetic", tuple[str, ...]()
+    first = calculation_of(calc)
+    if first.is_iterated and not _is_closed_shell(first.iteration.rough.trial.states):
+        found = _compare_orders(first)
+        calc, order = _calculator(min(found.free, key=lambda state: round(state.energy, 4)))
+        notes = found.notes
+    elif not first.is_iterated and first.edges.is_metal and first.repulsion.magnetic.any():
+        notes = ("Moments were not iterated in this metal; `ehtb spin` does that.",)
+    if not cell.pbc.all():
+        warn(
+            "The interval is calibrated on bulk crystals. A layer, chain or molecule screens its "
+            "charges less, so its true gap between ionisation and affinity is wider, by eV."
+        )
+    counts = Counter(cell.symbols)
+    if counts["H"] and counts["C"] > len(cell) / 4:
+        warn(
+            "No measured gap of an organic crystal was fitted, only computed ones, so the interval "
+            "is not calibrated for it. Its gap for free carriers is likely to be wider."
+        )
+    calculation = calculation_of(calc)
+    edges = calculation.edges
+    width = half_width(edges.gap, cell.symbols.species(), order != "non-magnetic")
+    high = edges.gap + width if not edges.is_metal else max(width - _overlap(calculation), 0.0)
+    return GapEstimate(
+        edges.gap, max(edges.gap - width, 0.0), high, edges.is_metal, order, calc, notes
+    )
+
+
+def _primitive(atoms: Atoms) -> Atoms:
+    """Return a copy of the primitive cell, with its share of any charge on its atoms."""
+    given = EHTB(basis=BASIS)._calculation_for(atoms)
+    cell = primitive_cell(given.atoms, given.sites).atoms.copy()
+    cell.set_initial_charges(np.full(len(cell), given.charge / len(given.atoms)))
+    if not cell.get_initial_magnetic_moments().any():
+        cell.set_initial_magnetic_moments(None)
+    return cell
+
+
+def _is_closed_shell(states: States) -> bool:
+    """Tell whether a start with moments has lost them all, and has a gap."""
+    if may_be_metal(states):
+        return False
+    spinors = states.model.spinors
+    moments = spin_moments(states) if spinors else np.subtract(*shell_populations(states))
+    return bool(np.abs(moments).sum() < _NO_MOMENT)
+
+
+def _compare_orders(first: Calculation) -> SpinStates:
+    """Return the spin states on a coarse mesh."""
+    atoms, basis = first.atoms, Basis.load(BASIS)
+    size = sum(basis[symbol].size for symbol in atoms.symbols)
+    mesh = mesh_for_length(atoms, _SEARCH_LENGTH * max(60 / size, 1) ** 0.35, first.symmetry)
+    keywords: dict[str, Any] = {"kpts": {"size": mesh.size, "gamma": True}}
+    # The coupling on other atoms than those with a U hardly changes which order is lowest.
+    correlated = atoms.symbols[first.repulsion.hubbard > 0]
+    if atoms.get_initial_magnetic_moments().ndim == 1:
+        keywords["soc"] = None if any(basis[s].needs_soc for s in correlated) else False
+    coarse = EHTB(atoms=atoms.copy(), basis=BASIS, smearing=_SEARCH_SMEARING, **keywords)
+    return spin_states(coarse, orders=_ORDERS)
+
+
+def _calculator(state: SpinState) -> tuple[EHTB, str]:
+    """Return a calculator with the default settings in this state, and the order's name."""
+    atoms, magnetic = state.atoms.copy(), np.abs(state.magmoms).max() > _NO_MOMENT
+    if not magnetic:
+        set_moments(atoms, np.zeros(len(atoms)))
+    calc = EHTB(atoms=atoms, basis=BASIS)
+    with warnings.catch_warnings():  # the search has shown that moments gain nothing
+        warnings.filterwarnings("ignore", "The initial moments are zero", EHTBWarning)
+        calculation_of(calc).iteration  # noqa: B018
+    return calc, state.order if magnetic else "non-magnetic"
+
+
+def _overlap(calculation: Calculation) -> float:
+    """Return by how many eV a metal's bands would have to part for a gap to open."""
+    states = calculation.mesh_states
+    counts = states.electrons.sum(axis=(1, 2)) / states.degeneracy
+    filled = np.rint(counts).astype(int)
+    if abs(filled.sum() - counts.sum()) > 1e-6:
+        return math.inf
+    top, bottom = sampled_edges(states.energies, filled.tolist())
+    return max(top - bottom, 0.0)
