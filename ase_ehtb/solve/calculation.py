@@ -20,7 +20,7 @@ from ase import Atoms
 from ase.dft.kpoints import BandPath
 
 from ase_ehtb.arguments import as_number
-from ase_ehtb.errors import ParameterError
+from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.kspace.mesh import KSet, Mesh
 from ase_ehtb.kspace.request import as_mesh, resolve_kpts
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
@@ -255,7 +255,11 @@ class Calculation:
     @cached_property
     def edges(self) -> BandEdges:
         """The band edges. Their search starts from a default mesh, however coarse the user's."""
-        return _searched_edges(self, self.mesh_states)
+        edges = _searched_edges(self, self.mesh_states)
+        if edges.gap < _NO_GAP and self.charge == 0 and self.checks_width:
+            for doubt in self.builder.caveats(self.atoms).no_gap:
+                warn(doubt)
+        return edges
 
     def _survey(self, states: States) -> States:
         """Return states on the irreducible points of an adequate mesh."""
