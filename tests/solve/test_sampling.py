@@ -86,3 +86,17 @@ def test_the_mesh_chosen_is_converged_whatever_is_asked_first(monkeypatch):
     assert first.states.kset.mesh == second.states.kset.mesh
     assert len(first.states.kset.mesh) < len(dense) / 2
     assert first.fermi_level == pytest.approx(fine.fermi_level, abs=0.05)
+
+
+@pytest.mark.parametrize("symmetry", [True, False])
+def test_a_density_beside_a_singularity_refines_the_axis_that_disperses(monkeypatch, symmetry):
+    monkeypatch.setattr(sampling, "_CHARGE", np.inf)
+    monkeypatch.setattr(sampling, "_FERMI_LEVEL", np.inf)
+
+    def needed(points, charge):
+        kpts = {"size": (2, 2, points), "gamma": True}
+        own = solved(chains(), "atom", kpts=kpts, charge=charge, symmetry=symmetry)
+        return sampling.needed_mesh(own.states, Mesh((6, 6, 60)), own.symmetry).size
+
+    assert needed(20, 0) == (2, 2, 20)
+    assert needed(8, 0.8) == (2, 2, 60)  # E_F lies just above the band's bottom
