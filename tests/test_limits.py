@@ -17,7 +17,9 @@ import ase_ehtb
 from ase_ehtb import EHTB, Basis, EHTBWarning, LimitError, ParameterError
 from ase_ehtb.cli.commands import COMMANDS
 from ase_ehtb.cli.main import main
+from ase_ehtb.linalg import inertia
 from ase_ehtb.model.extended_huckel import ExtendedHuckel
+from ase_ehtb.solve.calculation import calculation_of
 from ase_ehtb.structure import primitive, spacegroup
 from ase_ehtb.structure.primitive import primitive_cell
 
@@ -73,6 +75,24 @@ def test_frontier_takes_what_is_too_large_for_the_others(tmp_path, monkeypatch):
     monkeypatch.setenv("EHTB_MEMORY_GB", "0.05")
     assert main(["run", file, "--keep-cell", "-o", str(tmp_path)]) == 2
     assert main(["frontier", file, "--count", "1", "-o", str(tmp_path)]) == 0
+
+
+@pytest.mark.parametrize("name", ["frontier_levels", "frontier_bands"])
+def test_a_crystal_too_large_even_for_frontier_is_refused_at_once(name, large):
+    (atoms := large * 2).calc = EHTB()
+    with pytest.raises(LimitError, match="Factorising"):
+        getattr(ase_ehtb, name)(atoms.calc)
+
+
+@pytest.mark.parametrize("repeats", [(4, 4, 4), (30, 1, 1), (8, 8, 1)])
+@pytest.mark.parametrize("tolerance", [1e-8, 1e-3])
+def test_that_refusal_rests_on_a_low_estimate(repeats, tolerance, monkeypatch):
+    (atoms := bulk("NaCl", "rocksalt", 5.6) * repeats).calc = EHTB(overlap_tolerance=tolerance)
+    calculation, found = calculation_of(atoms), []
+    monkeypatch.setattr(inertia, "check_factor_memory", lambda *sizes: found.extend(sizes[1:3]))
+    inertia.Pencil(calculation.model.sparse_matrices(np.zeros(3), 0))
+    estimates = calculation.builder.least_entries(atoms)
+    assert all(0 < low <= true for low, true in zip(estimates, found, strict=True))
 
 
 def test_points_that_fit_only_one_at_a_time_are_solved_in_turn(monkeypatch):

@@ -30,6 +30,16 @@ class Factors:
     lu: Any
 
 
+def check_factor_memory(size: int, entries: float, band: float, itemsize: int = 8) -> None:
+    """Raise `LimitError` if a matrix with so many entries, and in its band, is too large."""
+    most = _MOST_BAND_FILL * entries
+    check_memory(
+        2.0 * (itemsize + 4) * (min(band, max(most, band / 4)) + 1.5 * entries),
+        f"Factorising the sparse matrices of {size:,} orbitals",
+        "Use fewer atoms, or raise overlap_tolerance.",
+    )
+
+
 class Pencil:
     """Sparse Hermitian H and S, with their rows in an order that keeps the factors small.
 
@@ -47,12 +57,7 @@ class Pencil:
         band = 2 * max(_envelope(self.h), _envelope(self.s))
         banded = band <= _MOST_BAND_FILL * entries
         self._ordering = "NATURAL" if banded else "MMD_AT_PLUS_A"
-        fill = band if banded else max(_MOST_BAND_FILL * entries, band / 4)
-        check_memory(
-            2.0 * (self.dtype.itemsize + 4) * (fill + 1.5 * entries),
-            f"Factorising the sparse matrices of {self.size:,} orbitals",
-            "Use fewer atoms, or raise overlap_tolerance.",
-        )
+        check_factor_memory(self.size, entries, band, self.dtype.itemsize)
         if not (self._is_definite(_lower_bound(self.s)) or self._is_definite(self.s)):
             raise np.linalg.LinAlgError("S is not positive definite")
 

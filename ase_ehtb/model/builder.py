@@ -54,6 +54,10 @@ class Builder(ABC):
     def build(self, atoms: Atoms) -> Model:
         """Return the model of `atoms`."""
 
+    def least_entries(self, atoms: Atoms) -> tuple[float, float]:
+        """Return low estimates of the entries in H and in its band, without building it."""
+        return 0.0, 0.0
+
     def site_types(self, atoms: Atoms, moments: bool = False) -> np.ndarray:
         """Return integers that are equal for the atoms that it cannot tell apart."""
         return site_types(atoms, self.variants, moments)

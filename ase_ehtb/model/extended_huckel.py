@@ -167,6 +167,18 @@ class ExtendedHuckel(Builder):
         values, axes = np.linalg.eigh(replace(self, overlap=True).build(model.atoms).matrices(k)[1])
         return axes / np.sqrt(values) @ (axes.conj().T @ vector)
 
+    def least_entries(self, atoms: Atoms) -> tuple[float, float]:
+        """An evenly filled crystal has the fewest. The band spans the atoms of a slice."""
+        if not atoms.pbc.all():
+            return super().least_entries(atoms)
+        kinds = [(self.basis[name], n) for name, n in Counter(self._names(atoms)).items()]
+        entries = band = 0.0
+        for (a, na), (b, nb) in itertools.product(kinds, repeat=2):
+            reach, full = overlap_range(a, b, self.tolerance), na * a.size * nb * b.size
+            entries += full * (reach / atoms.cell.lengths()).clip(max=1).prod()  # a cube in reach
+            band += full * min(1, reach / atoms.cell.lengths().sum())
+        return entries, band
+
     def pair_groups(self, atoms: Atoms) -> Iterator[tuple[Element, Element, Pairs]]:
         """Yield the pairs of atoms whose overlap passes the tolerance, by their two elements."""
         types, names = self.site_types(atoms), self._names(atoms)

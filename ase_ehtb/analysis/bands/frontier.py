@@ -23,6 +23,7 @@ from ase_ehtb.kspace.paths import KPath, standard_path, user_path
 from ase_ehtb.kspace.request import stated_path
 from ase_ehtb.kspace.symmetry import Symmetry, find_symmetry
 from ase_ehtb.limits import MAX_KPOINTS
+from ase_ehtb.linalg.inertia import check_factor_memory
 from ase_ehtb.linalg.parallel import run_tasks
 from ase_ehtb.model.base import SPARSE_FROM, Model
 from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
@@ -97,8 +98,8 @@ def frontier_bands(
 
     calculation = calculation_of(calc, dense=False)
     npoints = as_integer("npoints", npoints, minimum=2, maximum=MAX_KPOINTS)
-    route = _route(calculation, path)
-    window, kpts = _Window(calculation, count), route.sample(calculation.atoms, npoints)
+    window, route = _Window(calculation, count), _route(calculation, path)
+    kpts = route.sample(calculation.atoms, npoints)
     for metal in (False, True):
         states = window.fill(window.mesh(metal))
         levels = window.levels(kpts)
@@ -161,6 +162,10 @@ class _Window:
 
     def __post_init__(self) -> None:
         self.count = as_integer("count", self.count, minimum=1)
+        if (size := self.calculation.size) >= SPARSE_FROM:  # before the model, which takes long
+            check_factor_memory(
+                size, *self.calculation.builder.least_entries(self.calculation.atoms)
+            )
         self._model, self._filling = self.calculation.model, self.calculation.filling
         self._is_small = self._model.size < SPARSE_FROM or self._model.truncated
 
