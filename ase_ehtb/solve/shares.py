@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ase_ehtb.kspace.mesh import KSet
+from ase_ehtb.limits import memory_limit
 from ase_ehtb.model.base import Eigenstates, Model
 from ase_ehtb.solve.mulliken import Projector, real_product
 from ase_ehtb.solve.states import Filling, Shares, States
@@ -33,9 +34,11 @@ def solve_with_shares(
     """
     count, orbital_count = _bands_needed(model, kset, filling, guide)
     points, orbitals = len(kset.points), None
-    if 8 * points * count * len(model.atoms) > _ATOM_BYTES:
+    spare = memory_limit() / 8
+    if 8 * points * count * len(model.atoms) > min(_ATOM_BYTES, spare):
         return States.solve(model, kset, filling, executor)
-    if by_orbital and 4 * (numbers := points * orbital_count * model.size) <= _ORBITAL_BYTES:
+    numbers = points * orbital_count * model.size
+    if by_orbital and 4 * numbers <= min(_ORBITAL_BYTES, spare):
         dtype = np.float64 if 8 * numbers <= _ORBITAL_BYTES / 3 else np.float32
         orbitals = np.empty((points, orbital_count, model.size), dtype)
     levels, atoms = np.empty((1, points, model.nbands)), np.empty((points, count, len(model.atoms)))

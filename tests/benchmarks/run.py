@@ -13,8 +13,10 @@ import sys
 import tempfile
 import time
 import warnings
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import database
 import numpy as np
@@ -26,6 +28,7 @@ from peer import time_bind
 from threadpoolctl import threadpool_limits
 
 import ase_ehtb
+from ase_ehtb.model.shelf import Shelf
 
 STRUCTURES = Path(__file__).parents[2] / "examples" / "structures"
 PAIRS = 9
@@ -110,6 +113,19 @@ def interactions(args):
             seconds = database.cpu_seconds(partial(run, **{keyword: True}), budget=0.5)[0]
             sizes = calc.model.size, len(calc.get_ibz_k_points())
             row(f"{name}, {case.mesh}³", keyword, basis, *sizes, plain, seconds, seconds / plain)
+
+
+@threadpool_limits.wrap(limits=1)
+def shelf(args):
+    """What keeping the reduced matrices, from the energy for the charges, is worth."""
+    header("case", "with the shelf, s", "without, s", "ratio")
+    for name in args.case or CASES:
+        run, times = partial(energy_and_charges, CASES[name]), []
+        for patch in (nullcontext(), mock.patch.object(Shelf, "open")) * 2:
+            with patch:
+                times.append(database.cpu_seconds(run, budget=0.4)[0])
+        kept, without = np.reshape(times, (2, 2)).min(axis=0)
+        row(name, kept, without, without / kept)
 
 
 def projections(args):
@@ -211,7 +227,7 @@ def figure(args):
     ax.figure.savefig(args.figure, dpi=130)
 
 
-OWN = (cases, threads, interactions, projections, start, scaling, sparse)
+OWN = (cases, threads, shelf, interactions, projections, start, scaling, sparse)
 TARGETS = (database.runs, database.meshes, database.commands, database.against)
 SECTIONS = {f.__name__: f for f in (*OWN, *TARGETS, database.gaps)}
 NEEDS = {

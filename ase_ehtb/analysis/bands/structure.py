@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pymatgen.electronic_structure.bandstructure import BandStructure
 
 _CHEAP_PATH = 0.2  # seconds, by `point_cost`
+_FEWEST_STEPS = 3  # with two, a band that rises from a minimum to a maximum looks straight
 _SMOOTH = 0.003  # of a figure's height, about a line's width
 
 
@@ -73,7 +74,10 @@ def drawn_bands(
     usual = route.path.intervals(model.atoms)
     if route.path.npoints or usual.sum() * model.nspins * point_cost(model.size) < _CHEAP_PATH:
         return line_bands(calculation, route, projections)
-    steps, solved = np.rint(usual / 4).astype(int).clip(2), list[tuple[np.ndarray, Any]]()
+    steps, solved = (
+        np.rint(usual / 4).astype(int).clip(_FEWEST_STEPS),
+        list[tuple[np.ndarray, Any]](),
+    )
     places: dict[tuple[float, ...], int] = {}
     while True:
         # As fractions, the points of the last round come again to the last digit.
@@ -98,9 +102,10 @@ def drawn_bands(
 
 def _bend(levels: np.ndarray, low: float, high: float) -> float:
     """Return about how far the bands (spin, k, band) stray from their chords, between limits."""
+    # A parabola strays by an eighth of its second difference; bands bend more at a segment's ends.
     inside = (levels > low) & (levels < high)
     shown = inside[:, :-2] | inside[:, 1:-1] | inside[:, 2:]
-    return float(np.abs(np.diff(levels, 2, axis=1))[shown].max(initial=0)) / 8
+    return float(np.abs(np.diff(levels, 2, axis=1))[shown].max(initial=0)) / 6
 
 
 def _along(
