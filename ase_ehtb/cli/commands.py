@@ -45,7 +45,7 @@ def _run(parser: ArgumentParser) -> None:
 def _gaps(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("files", metavar="FILE", nargs="+", help="CIFs, or any files that ASE reads")
-    add("-o", "--output", metavar="DIR", default="gap_ehtb", help="folder (default: gap_ehtb)")
+    add("-o", "--output", metavar="DIR", help="folder (default: gap_ehtb)")
     options.add_structure(parser)
 
 

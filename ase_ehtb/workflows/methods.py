@@ -33,8 +33,8 @@ def methods(calculation: Calculation, summary: Mapping[str, Any], width: float |
         f"Overlaps above {builder.tolerance:g} were kept".replace("e-0", "e-")
         + ("." if builder.overlap else " in H, and left out of the eigenvalue problem."),
     ]
-    if any(basis[name].follows_neighbours for name in shells):
-        text += ["Each atom's levels were shifted by its neighbours, as the set prescribes."]
+    if any(basis[name].follows_neighbours or basis[name].follows_surroundings for name in shells):
+        text += ["Each atom's levels depended on its surroundings, as the set prescribes."]
     if patch := summary.get("patched"):
         text += [f"The structure in the file was changed: {patch.rstrip('.')}."]
     if settings.self_consistent:

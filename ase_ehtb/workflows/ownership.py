@@ -38,11 +38,13 @@ def _read(path: Path) -> Any:
 
 
 def _inputs(record: Any) -> list[Mapping[str, Any]]:
-    """Return the entries that name a `source`: the summary itself, or a fit's references."""
+    """Return the entries that name a `source`: the summary, or the rows of `fit` or `gap`."""
     if not isinstance(record, Mapping):
         return []
-    entries = record["references"] if isinstance(record.get("references"), list) else [record]
-    named = [entry for entry in entries if isinstance(entry, Mapping) and "source" in entry]
+    lists = (record[key] for key in ("references", "gaps") if isinstance(record.get(key), list))
+    rows = [row for own in lists for row in own if isinstance(row, Mapping)]
+    entries = rows or [record]
+    named = [entry for entry in entries if "source" in entry]
     return sorted(named, key=lambda entry: os.path.basename(str(entry["source"])))
 
 

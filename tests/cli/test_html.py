@@ -192,3 +192,9 @@ def test_plotly_is_loaded_only_when_asked_for():
     code = "import sys, ase_ehtb.workflows.run; assert not [m for m in sys.modules "
     code += "if m.startswith(('plotly', 'ase_ehtb.plot.page'))]"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("basis", ["classic", "bands-1", "bands-2"])
+def test_the_methods_say_whether_levels_follow_the_surroundings(run, basis):
+    text = run(salt_chain(), f"--basis {basis} --kpts 4 1 1").read_text()
+    assert ("depended on its surroundings" in text) == (basis != "classic")

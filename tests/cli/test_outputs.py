@@ -56,6 +56,16 @@ def test_another_inputs_results_move_aside(first, other, capsys):
     assert record["moved_aside"] == "mol_ehtb.LiH"
 
 
+@pytest.mark.parametrize("words", ["gap {0} {0}", "fit {0} --gap 5 --start classic --max-steps 1"])
+def test_commands_on_several_files_keep_other_results_too(words):
+    for name in ("LiH", "LiH", "NaH"):
+        Atoms(name, [(0, 0, 0), (2, 0, 0)], cell=(4, 9, 9), pbc=(1, 0, 0)).write(f"{name}.xyz")
+        assert ehtb(words.format(f"{name}.xyz")) == 0
+    assert sorted(map(str, Path().glob("*_ehtb*"))) == [
+        f"{words[:3]}_ehtb{s}" for s in ("", ".LiH")
+    ]
+
+
 def test_a_sibling_is_never_reused():
     for name in ("mol.xyz", "mol.extxyz", "b/mol.xyz", "mol.xyz"):
         assert ehtb(f"frontier {name}") == 0
