@@ -4,7 +4,7 @@ An ion gives its charge. Where two elements share both a site and their bands, a
 with Nb for Ti, they differ by their valence electrons. Neither depends on the basis.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -251,8 +251,11 @@ def _likeliest(
     """Choose charges that nearly balance, are common, and are like those of the same site."""
     searched = sorted((i for i in states if len(states[i]) > 1), key=lambda i: -amounts[i])
     choices = [states[ion][: None if ion in searched[:_MOST_OPEN] else 1] for ion in states]
-    # A transition metal takes up carriers readily, so the balance then says less.
-    readily = any(is_transition_metal(ion.element) and amounts[ion] > minor[ion] for ion in amounts)
+    # A transition metal takes up carriers readily, so the balance then says less; d¹⁰ ions do not.
+    hosts = [i for i in amounts if is_transition_metal(i.element) and amounts[i] > minor[i]]
+    readily = any(ion.hard or group(ion.element) < 11 for ion in hosts)
+    mates = Counter(a for a, _ in partners)  # a site of three elements counts no more than of two
+    weights = {(a, b): min(minor[a], minor[b]) / min(mates[a], mates[b]) for a, b in partners}
 
     def table(choice: tuple[int, ...]) -> dict[_Ion, int]:
         own = dict(zip(states, choice))
@@ -261,7 +264,7 @@ def _likeliest(
     def cost(choice: tuple[int, ...]) -> float:
         charges = table(choice)
         rare = sum(states[ion].index(q) * minor[ion] for ion, q in zip(states, choice))
-        unlike = sum(abs(charges[a] - charges[b]) * min(minor[a], minor[b]) for a, b in partners)
+        unlike = sum(abs(charges[a] - charges[b]) * weight for (a, b), weight in weights.items())
         left = 0 if protons is None else protons + sum(charges[i] * amounts[i] for i in amounts)
         return round((0.3 if readily else 1) * abs(left) + 0.2 * rare + 0.25 * unlike, 9)
 

@@ -57,6 +57,8 @@ def rutile(a, x="O"):
 
 # The file, the formula unit that stands for it, and the electrons added to that unit.
 FILLINGS = {
+    "kesterite": (blende("Cu.5 Zn.25 Sn.25", "S", 5.43), "CuS", 1.0),
+    "mohite": (blende("Cu.6667 Sn.3333", "S", 5.43), "CuS", 1.0),
     "bronze": (perovskite("Na.3", "W", "O"), "O3W", 0.3),
     "rich bronze": (perovskite("Na.7", "W", "O"), "NaO3W", -0.3),
     "donor": (perovskite("Sr.8 La.2", "Ti", "O"), "O3SrTi", 0.2),
