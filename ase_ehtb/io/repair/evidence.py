@@ -27,6 +27,7 @@ _LENGTHS = {
 _TETRAHEDRAL = {"CC": 1.48, "CN": 1.43, "CO": 1.39, "CS": 1.76}  # the shortest, from an sp³ atom
 _ACID = {"C": 1.29, "N": 1.33, "S": 1.51, "P": 1.545, "As": 1.70, "Se": 1.69, "Cl": 1.55}  # X–OH
 _ERROR = 0.04
+_CHARGED_REACH = 2.95  # Å, from N to O
 _USUAL_BONDS = {"B": 3, "C": 4, "Si": 4}
 
 
@@ -115,6 +116,13 @@ class _Case:
         least = np.array([_TETRAHEDRAL.get(key, 0) + longer for key in keys])
         return sum(map(_tempered, (least - self.bonds.distances) / _ERROR))
 
+    def short_reaches(self) -> int:
+        """Count the O that face a terminal N as closely as NH₃⁺ binds them; NH₂ has at most one."""
+        near = self.skeleton.near[self.atom]
+        facing = near.directions @ self.bonds.directions[0] < 0.1
+        oxygens = np.array(self.skeleton.names(near)) == "O"
+        return int((facing & oxygens & (near.distances < _CHARGED_REACH)).sum())
+
     def shape(self, corners: int) -> float:
         """The cost of being tetrahedral (4), trigonal (3) or linear (2) with these angles."""
         angles = self.angles()
@@ -160,6 +168,7 @@ def _nitrogen(case: _Case) -> float:
         to_carbon = case.bonds.distances[np.array(case.names, dtype=str) == "C"]
         if len(to_carbon) and not case.metals:  # H⁺ lengthens an amine's bonds
             cost += min(1.5, max(0, to_carbon.mean() - 1.475) / 0.02)
+            cost += 1.0 * (case.names == ["C"] and to_carbon[0] > 1.44 and case.short_reaches() > 1)
     if case.names == ["C"] and (case.pi, case.added) == (1, 1) and not case.metals:
         cost += 1.0  # imines are rarer than their amino tautomers
     angles = case.angles()

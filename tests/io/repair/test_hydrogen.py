@@ -234,3 +234,12 @@ def test_an_acid_salt_has_one_hydrogen_between_two_equivalent_oxygens():
     sites = "O1 .102 0 0; C1 .153 .094 0; O2 .256 .098 0; K .5 .5 .5"
     found, _ = read_text(cif(12, "P-1", sites, formula="C2 H3 K O4"), **ADD)
     assert (hydrogens_on(found, "C"), hydrogens_on(found, "O")) == ([1, 1], [0, 0, 0, 1])
+
+
+def test_an_amino_acid_in_its_crystal_is_a_zwitterion():
+    rows = ["N1 .3012 .0898 -.2590", "C1 .0647 .1449 -.2131", "C2 .0750 .1249 .0661"]
+    rows += ["O1 .3019 .0943 .2355", "O2 -.1503 .1415 .1067"]
+    cell = (5.105, 11.969, 5.465, 90, 111.7, 90)
+    glycine, _ = read_text(cif(cell, "P21/n", ";".join(rows), formula="C2 H5 N O2"), **ADD)
+    assert hydrogens_on(glycine, "N") == [3] * 4
+    assert hydrogens_on(glycine, "O") == [0] * 8
