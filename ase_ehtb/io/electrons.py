@@ -32,7 +32,7 @@ def with_electrons(atoms: Atoms, notes: list[str]) -> Atoms:
 
     if not atoms.get_initial_magnetic_moments().any():
         _use_saved_moments(atoms, saved, keys)
-    _make_collinear(atoms, notes)
+    _use_numbers_for_z(atoms)
     initial = atoms.get_initial_charges()
     if np.ptp(initial) and 1e-9 < abs(error := initial.sum() - np.rint(initial.sum())) < 0.01:
         atoms.set_initial_charges(initial - error / len(atoms))  # they were printed rounded
@@ -59,6 +59,9 @@ def with_electrons(atoms: Atoms, notes: list[str]) -> Atoms:
 
 def atoms_of_row(row: Any) -> Atoms:
     """Return the Atoms of an ASE database's row, with the keys that state a charge or a spin."""
+    for name in ("initial_magmoms", "magmoms"):  # SQLite rows lose the shape of vectors
+        if np.shape(row.get(name)) == (3 * row.natoms,):
+            row[name] = row[name].reshape(-1, 3)
     atoms = row.toatoms()
     for keys in (row.get("calculator_parameters") or {}, row.data, row.key_value_pairs):
         atoms.info |= _keys_in(keys)
@@ -93,18 +96,8 @@ def _use_saved_moments(atoms: Atoms, saved: dict[str, Any], keys: set[str]) -> N
         atoms.info["unpaired"] = round(float(total), 2)
 
 
-def _make_collinear(atoms: Atoms, notes: list[str]) -> None:
-    """Turn moments that are vectors along one axis into numbers."""
+def _use_numbers_for_z(atoms: Atoms) -> None:
+    """Turn moments along z into numbers. Any other axis stays, for spin–orbit coupling."""
     vectors = atoms.get_initial_magnetic_moments()
-    if vectors.shape[1:] != (3,) or not np.isfinite(vectors).all():
-        return
-    axis = np.linalg.eigh(vectors.T @ vectors)[1][:, -1]
-    axis *= np.sign(axis[np.abs(axis).argmax()])
-    if np.abs(vectors - np.outer(vectors @ axis, axis)).max() < 1e-3:
-        set_moments(atoms, (vectors @ axis).round(10) + 0.0)
-        if vectors.any() and axis[2] < 1 - 1e-6:
-            notes.append(
-                f"The moments all lie along {(axis.round(3) + 0.0).tolist()}, and are read as "
-                "numbers. Their axis matters only with spin–orbit coupling; for that, set vectors "
-                "with atoms.set_initial_magnetic_moments."
-            )
+    if vectors.shape[1:] == (3,) and np.abs(vectors[:, :2]).max(initial=0) < 1e-3:
+        set_moments(atoms, vectors[:, 2] + 0.0)

@@ -196,8 +196,21 @@ def test_pymatgen_moments(tmp_path):
     assert moments([Species("Fe", 0, spin=4), Species("Fe", 0, spin=-1)]) == [4, -1]
     assert moments(iron, [Magmom([1, 0, 0]), Magmom([0, 2, 0])]) == [[1, 0, 0], [0, 2, 0]]
     assert moments(iron, [0.001, -0.002]) == [0]
-    with pytest.warns(EHTBWarning, match=r"along \[1.0, 0.0, 0.0\]"):
-        assert moments(iron, [Magmom([0, 0, 2], saxis=(1, 0, 0)), [-1, 0, 0]]) == [2, -1]
+    along_x = [Magmom([0, 0, 2], saxis=(1, 0, 0)), [-1, 0, 0]]
+    assert moments(iron, along_x) == [[2, 0, 0], [-1, 0, 0]]
+
+
+@pytest.mark.parametrize("name", ["a.extxyz", "a.traj", "a.db"])
+def test_the_axis_of_moments_reaches_a_run_with_spinors(tmp_path, name):
+    iron = bulk("Fe", cubic=True)
+    iron.set_initial_magnetic_moments(None)
+    iron.set_initial_magnetic_moments([[2, 0, 0]] * 2)
+    ase.io.write(tmp_path / name, iron)
+    atoms = read_structure(tmp_path / name, primitive=True)
+    atoms.calc = EHTB(spinpol=True, kpts=(4, 4, 4))
+    (collinear,) = atoms.get_magnetic_moments()
+    atoms.calc.set(soc=True)
+    assert atoms.get_magnetic_moments()[0] == pytest.approx([collinear, 0, 0], abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["a.extxyz", "a.traj", "a.db", "a.json"])

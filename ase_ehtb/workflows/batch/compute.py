@@ -19,6 +19,7 @@ from ase_ehtb.io.formats import check_atoms
 from ase_ehtb.io.structure import parse_structure
 from ase_ehtb.io.yaehmop.reader import KEYWORDS
 from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.start import signed
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.batch.job import Job, Outcome, Recipe
 from ase_ehtb.workflows.batch.store import RESULT_KEYS
@@ -128,7 +129,7 @@ def _results(atoms: Atoms, recipe: Recipe) -> Outcome:
         energy=summary["band_energy"],
         charges=np.array(summary["charges"]),
         magmom=summary.get("magmom"),
-        magmoms=summary.get("magmoms"),
+        magmoms=signed(np.array(summary["magmoms"])) if "magmoms" in summary else None,
     )
     stored.calc.name = "ehtb"
     return Outcome("ok", "", keys, stored, data)
