@@ -29,6 +29,9 @@ _CATIONS = {
     }.items()
     for symbol in symbols.split()
 }
+_HIGH_SPIN = {"Mn": (7, 4), "Fe": (8, 4), "Co": (9, 2)}  # valence electrons, and highest charge
+_WEAK_FIELD = {"O", "F", "Cl", "Br", "I"}
+_UNSURE = {"C", "N", "Cu", "V", "Cr"}  # strong ligands, and metals that have moments too
 
 
 def closed_shell_ions(
@@ -50,3 +53,19 @@ def closed_shell_ions(
             if sum(q * n for q, n in zip(charges, counts.values())) == 0:
                 return dict(zip(counts, charges))
     return None
+
+
+def high_spin_moment(counts: Mapping[str, int], charge: float = 0.0) -> tuple[str, float] | None:
+    """Return the Mn, Fe or Co of an oxide or halide, and the mean moment of its high-spin ions.
+
+    The result is `None` where the formula does not fix their charge, or where they are often
+    low-spin in fact: beside C, N or softer anions, as Co³⁺, and above a charge of 4.
+    """
+    metals, anions = counts.keys() & _HIGH_SPIN.keys(), counts.keys() & _WEAK_FIELD
+    others = counts.keys() - metals - anions
+    if len(metals) != 1 or not anions or others & _UNSURE or others - _CATIONS.keys():
+        return None
+    (metal,), rest = metals, sum(_ANIONS[symbol] * counts[symbol] for symbol in anions)
+    rest += sum((max if s in _ANIONS else min)(_CATIONS[s]) * counts[s] for s in others)
+    state, (valence, highest) = (charge - rest) / counts[metal], _HIGH_SPIN[metal]
+    return (metal, 5 - abs(valence - state - 5)) if 2 <= round(state, 3) <= highest else None

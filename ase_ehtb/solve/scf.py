@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ase_ehtb.basis.free_atoms import hardness
+from ase_ehtb.basis.ions import high_spin_moment
 from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.kspace.mesh import KSet, mesh_for_length
 from ase_ehtb.kspace.symmetry import Symmetry
@@ -130,6 +131,8 @@ class Iteration:
         end, steps = self._solve(field, start, response, tolerance)
         correction = field.double_counting(end.trial.x, end.output)
         self._warn_of_shells(unknowns, end.output)
+        if self.filling.magmom is None and self.moments.any():
+            self.warn_of_low_spin(_moment_sizes(unknowns, end.output))
         return Solution(end.trial.states, correction, self.coulomb, steps)
 
     def _narrowed(self, kset: KSet, x: np.ndarray) -> KSet:
@@ -170,6 +173,20 @@ class Iteration:
         fields = unknowns.kernel @ modes
         return np.eye(len(modes)) - modes @ np.linalg.solve(modes.T @ fields, fields.T)
 
+    def warn_of_low_spin(self, moments: np.ndarray) -> None:
+        """Warn if moments (atom,) with U are far below those of ions that are high-spin in fact."""
+        atoms, charge = self.model.atoms, self.model.electrons - self.filling.electrons
+        if not (usual := high_spin_moment(atoms.symbols.formula.count(), charge)):
+            return
+        (symbol, high), own = usual, atoms.symbols == usual[0]
+        found = np.abs(moments[own]).mean()
+        if self.repulsion.hubbard[own].all() and found < high - _PAIRED:
+            warn(
+                f"{symbol} has a moment of {found:.1f} μB, but in such an oxide or halide it is "
+                f"usually high-spin, with {high:.2g}. The classic sets favour low spin: with one "
+                'of them, change to basis="bands-2" (--basis bands-2). Or fix magmom (--magmom).'
+            )
+
     def _warn_of_shells(self, unknowns: Unknowns, x: np.ndarray) -> None:
         """Warn of a d shell with a moment that its ions cannot hold, or that U has filled."""
         model, doubts = self.model, {}
@@ -194,3 +211,12 @@ class Iteration:
                 )
         for doubt in doubts.values():
             warn(doubt)
+
+
+def _moment_sizes(unknowns: Unknowns, x: np.ndarray) -> np.ndarray:
+    """Return the size of each atom's moment in its correlated shell."""
+    sizes = np.zeros(len(unknowns.model.atoms))
+    for group, span in zip(unknowns.groups, unknowns.spans):
+        if group.kind == "moment":
+            sizes[group.atoms] = np.linalg.norm(x[span]) / len(group.atoms)
+    return sizes

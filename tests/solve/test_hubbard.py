@@ -270,3 +270,25 @@ def test_a_layered_metal_gets_no_warning_and_an_iridate_names_iridium():
         attach(oxide, kpts=MESH).get_potential_energy()
     with pytest.warns(EHTBWarning, match="--stoner Ir=1, or use hubbard=True"):
         attach(oxide[::-1], kpts=MESH, spinpol=True).get_potential_energy()
+
+
+def hexafluoride(metal, charge):
+    corners = 1.93 * np.vstack([np.eye(3), -np.eye(3)])
+    return Atoms(metal + "F6", [(0, 0, 0), *corners], charges=[charge] + [0] * 6)
+
+
+def test_a_doubtful_low_spin_state_names_a_set_that_finds_the_high_one():
+    with pytest.warns(EHTBWarning, match="Fe has a moment of 1.0 μB.*high-spin, with 5.*bands-2"):
+        spin_states(attach(hexafluoride("Fe", -3), hubbard=True))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", EHTBWarning)
+        fitted = spin_states(attach(hexafluoride("Fe", -3), basis="bands-2"))
+        spin_states(attach(hexafluoride("Mn", -2), hubbard=True))  # d³ has no other state
+    assert fitted.lowest.magmom == pytest.approx(5)
+
+
+def test_a_doped_manganite_that_falls_to_low_spin_says_so():
+    places = [(0, 0, 0), (0.5, 0.5, 0.5), *(0.5 - np.eye(3) / 2)]
+    atoms = Atoms("LaMnO3", scaled_positions=places, cell=[3.88] * 3, pbc=True)
+    with pytest.warns(EHTBWarning, match="usually high-spin, with 3.7"):
+        assert attach(atoms, hubbard=True, charge=0.3, kpts=(3, 3, 3)).get_magnetic_moment() < 2.5

@@ -114,7 +114,10 @@ def spin_states(
         starts.append(_Start(_wave_name(wave.q), moments * np.tile(full, len(wave.cells)), wave))
     free += search.run(starts)
     fixed = [_Start(f"magmom = {m:.3g}", full * m / full.sum(), None, m) for m in magmoms.tolist()]
-    return SpinStates(tuple(free), tuple(search.run(fixed)), tuple(search.notes))
+    states = SpinStates(tuple(free), tuple(search.run(fixed)), tuple(search.notes))
+    if states.lowest in (free[0], *states.fixed):  # any other has spoken for itself
+        states.lowest._calculation.iteration.warn_of_low_spin(signed(states.lowest.magmoms))
+    return states
 
 
 @dataclass(frozen=True, eq=False)
