@@ -14,7 +14,7 @@ from ase_ehtb.plot.distortion import plot_distortion
 from ase_ehtb.plot.spin import plot_spin_states
 from ase_ehtb.plot.style import add_title
 from ase_ehtb.solve.start import signed
-from ase_ehtb.workflows.report import Report
+from ase_ehtb.workflows.report import Report, patched
 from ase_ehtb.workflows.setup import Source
 from ase_ehtb.workflows.summary import by_element
 
@@ -46,19 +46,34 @@ def run_spin(source: Source, q: Any, fixed: Sequence[float] | None, orders: int)
         ("Energy, moment", f"per {len(atoms)}-atom cell of {report.summary['formula']}"),
         ("Lowest", f"{lowest.order}, from {lowest.start}"),
         ("Its moments", f"{by_element(symbols, signed(lowest.magmoms).tolist())} μB"),
-        (
-            "Its bands",
-            "ehtb run spin.extxyz, with --spinpol and the calculator's flags of this run",
-        ),
+        ("Its bands", _next_command(lowest, source)),
     ]
     return report
 
 
 def _write_start(state: SpinState, path: Path) -> None:
-    """Write the cell with the initial moments that lead to a state."""
-    atoms = state.atoms.copy()
-    atoms.info = {key: value for key, value in atoms.info.items() if key == "charge"}
+    """Write the cell with its charge, and with the initial moments that lead to a state."""
+    atoms, calculation = state.atoms.copy(), state._calculation
+    atoms.info = patched(atoms)
+    if calculation.settings.charge is not None:
+        atoms.set_initial_charges([calculation.charge / len(atoms)] * len(atoms))
     ase.io.write(path, atoms, format="extxyz", parallel=False)
+
+
+def _next_command(state: SpinState, source: Source) -> str:
+    """Return how to compute a state again. Its cell may not be the one that the flags meant."""
+    settings = state._calculation.settings
+    command = "ehtb run spin.extxyz" + " --spinpol" * settings.spinpol
+    if settings.magmom is not None:
+        command += f" --magmom {settings.magmom:g}"
+    own = ("charge", "magmom", "spinpol", "kpts")
+    flags = [
+        f"--{'no-' * (value is False)}{name.replace('_', '-')}"
+        for name, value in source.calculator.items()
+        if name not in own
+    ]
+    command += f", with this run's {' '.join(flags)}" * bool(flags)
+    return command + "; the file holds the charge" * bool(state._calculation.charge)
 
 
 def _record(state: SpinState) -> dict[str, Any]:

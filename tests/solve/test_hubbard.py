@@ -292,3 +292,12 @@ def test_a_doped_manganite_that_falls_to_low_spin_says_so():
     atoms = Atoms("LaMnO3", scaled_positions=places, cell=[3.88] * 3, pbc=True)
     with pytest.warns(EHTBWarning, match="usually high-spin, with 3.7"):
         assert attach(atoms, hubbard=True, charge=0.3, kpts=(3, 3, 3)).get_magnetic_moment() < 2.5
+
+
+def test_the_saved_start_of_a_doubled_cell_has_its_own_charge(tmp_path, capsys):
+    rocksalt("CuO", 4.17).write(file := tmp_path / "POSCAR")  # with one hole, d⁸ as in NiO
+    flags = ["--charge", "1", "--hubbard", "--q", "1/2", "1/2", "1/2", "--kpts", "2", "2", "2"]
+    assert main(["spin", str(file), *flags, "-o", str(tmp_path / "out")]) == 0
+    assert "--spinpol, with this run's --hubbard; the file holds" in capsys.readouterr().out
+    start = read_structure(tmp_path / "out" / "spin.extxyz")
+    assert (len(start), start.get_initial_charges().sum()) == pytest.approx((4, 2))
