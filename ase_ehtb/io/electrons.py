@@ -1,5 +1,6 @@
 """Turn all that a reader found about the electrons into initial charges and moments."""
 
+import re
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from ase_ehtb.structure.stated import (
 )
 
 _SAVED_CHARGES = ("charges", "charge", "partial_charges", "final_charge")
+_OTHER_CHARGES = re.compile(r"(?i)(?!initial|nuc|core|valence|born)\w*charges?")  # by any scheme
 _SAVED_MOMENTS = ("magmoms", "magmom", "final_magmom")
 NOISE = 0.05  # μB; what a non-magnetic DFT run leaves on an atom
 _MOST_PER_ATOM = 0.75  # a column with a larger mean may count electrons, as Bader's does
@@ -83,7 +85,8 @@ def _column(atoms: Atoms, saved: dict[str, Any], names: tuple[str, ...]) -> np.n
 
 def _saved_charge(atoms: Atoms, saved: dict[str, Any]) -> float:
     """Return the whole number that saved atomic charges sum to, or else 0."""
-    charges = _column(atoms, saved, _SAVED_CHARGES)
+    others = [name for name in saved if _OTHER_CHARGES.fullmatch(name)]
+    charges = _column(atoms, saved, (*_SAVED_CHARGES, *others))
     total = 0.0 if charges is None else float(charges.sum())
     return float(round(total)) if abs(total - round(total)) <= ROUNDING else 0.0
 

@@ -9,15 +9,16 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ase import Atoms
+from ase.units import Bohr
 
 from ase_ehtb.errors import EHTBError, StructureError
-from ase_ehtb.io import mol, pdb, programs, xyz
+from ase_ehtb.io import inputs, mol, pdb, programs, xyz
 from ase_ehtb.io.cif.checks import shortest_contact
 from ase_ehtb.io.cif.crystal import check_atom_count
 from ase_ehtb.io.electrons import atoms_of_row, with_electrons
 from ase_ehtb.io.occupancy import check_full_occupancy, is_disordered
 from ase_ehtb.io.poscar import POSCAR, prepared_poscar
-from ase_ehtb.io.pymatgen_json import from_pymatgen_json
+from ase_ehtb.io.pymatgen_json import from_pymatgen_json, split_structures
 from ase_ehtb.io.repair.other_formats import with_hydrogen, with_whole_atoms
 from ase_ehtb.io.text import plain_typography
 from ase_ehtb.structure.checks import check_structure
@@ -35,9 +36,9 @@ _NAMES: dict[str | None, str] = {
 _SPLITTERS: dict[str | None, Callable[[str], list[str]]] = {
     "extxyz": xyz.split_frames,
     "mol": mol.split_records,
-    "orca-in": lambda text: xyz.split_frames(programs.orca_as_xyz(text)),
+    "orca-in": lambda text: xyz.split_frames(inputs.orca_as_xyz(text)),
     "pdb": pdb.split_models,
-    "pymatgen": lambda text: [text],
+    "pymatgen": split_structures,
 }
 _CHOICE = "Choose one by its index: block=0 (--block 0) for the first, block=-1 for the last."
 
@@ -121,7 +122,7 @@ def _kind(name: str, text: str) -> str | None:
         return "mol"
     if name.endswith(".pdb"):
         return "pdb"
-    if head.lstrip().startswith("{"):
+    if re.match(r"\s*(\[\s*)?\{", head):
         if re.search(r'"chemical ?json"', text, re.IGNORECASE):
             return "cjson"
         return "pymatgen" if '"sites"' in text and '"species"' in text else None
@@ -135,7 +136,7 @@ def _kind(name: str, text: str) -> str | None:
         return "mol"
     if pdb.ATOM_LINE.search(head):
         return "pdb"
-    return "orca-in" if programs.ORCA_INPUT.search(text[:1_000_000]) else None
+    return "orca-in" if inputs.ORCA_INPUT.search(text[:1_000_000]) else None
 
 
 def _read_part(text: str, kind: str | None, missing_atoms: str, notes: list[str]) -> Atoms:
@@ -144,7 +145,7 @@ def _read_part(text: str, kind: str | None, missing_atoms: str, notes: list[str]
     if kind == "pdb":
         return pdb.read_model(text, missing_atoms, notes)
     if kind == "pymatgen":
-        return from_pymatgen_json(json.loads(text))
+        return from_pymatgen_json(json.loads(text), notes)
     return xyz.read_frame(text, notes)
 
 
@@ -158,7 +159,9 @@ def _read_with_ase(
     if kind == "vasp":
         text = prepared_poscar(plain_typography(text), notes)
     elif name.lower().endswith((".gjf", ".com")):
-        text = programs.prepared_gaussian(plain_typography(text))
+        text = inputs.prepared_gaussian(plain_typography(text))
+    elif name.lower().endswith((".nw", ".nwi")):
+        text, kind = inputs.prepared_nwchem(plain_typography(text)), "nwchem-in"
     elif name.lower().endswith((".res", ".ins", ".shelx")) and (
         re.search(r"(?im)^SYMM", text) or not re.search(r"(?im)^LATT\s+-1\b", text)
     ):
@@ -178,6 +181,11 @@ def _read_with_ase(
     totals = programs.stated_totals(text, kind, wanted.start != 0, notes)
     for atoms in frames:
         atoms.info |= totals
-        if kind == "espresso-in" and totals.get("unpaired"):  # its start need not have that total
-            spread_moment(atoms, totals["unpaired"])
+        if kind == "gaussian-in" and inputs.is_gaussian_in_bohr(text):
+            atoms.positions *= Bohr
+            atoms.cell *= Bohr
+        if kind == "espresso-in":
+            atoms.set_initial_magnetic_moments(inputs.espresso_moments(text, len(atoms)))
+            if totals.get("unpaired"):  # its start need not have that total
+                spread_moment(atoms, totals["unpaired"])
     return frames[wanted] if single else frames

@@ -5,10 +5,9 @@ import re
 
 import numpy as np
 from ase import Atoms
-from ase.data import atomic_numbers, covalent_radii
-from scipy.spatial import KDTree
 
 from ase_ehtb.errors import StructureError
+from ase_ehtb.io.atom_names import has_room, nearest_distances
 from ase_ehtb.io.cif.crystal import check_atom_count
 from ase_ehtb.io.cif.formula import element_named
 from ase_ehtb.io.valence import open_carbons, orders_from_lengths, report_implicit
@@ -23,6 +22,7 @@ ASYMMETRIC_UNIT = (
 )
 # These mean their element wherever the name starts, unlike CA, CD, NA, HG and the like.
 _ALWAYS_ELEMENTS = ("Cl", "Br", "Fe", "Si", "Se", "Cu", "Ni")
+_CHARMM_IONS = {"LIT": "Li", "SOD": "Na", "POT": "K", "RUB": "Rb", "CES": "Cs", "BAR": "Ba"}
 
 
 def split_models(text: str) -> list[str]:
@@ -53,7 +53,7 @@ def read_model(text: str, missing_atoms: str, notes: list[str]) -> Atoms:
     check_atom_count(len(rows))
     header = [line for line in lines[: -len(rows)] if line[0] != "C" or _is_cell(line)]
     positions = np.array([[float(row[at : at + 8]) for at in (30, 38, 46)] for row in rows])
-    nearest = KDTree(positions).query(positions, 2)[0][:, 1]
+    nearest = nearest_distances(positions)
     named = [f"{row[:76]}{_element(row, room):>2}" for row, room in zip(rows, nearest)]
     atoms = read_proteindatabank(io.StringIO("\n".join(header + named)))
     if any(charges := [_charge(row) for row in rows]):
@@ -84,6 +84,9 @@ def _element(row: str, room: float) -> str:
         return symbol
     name = row[12:16]
     letters = re.sub(r"^[\s\d]*([A-Za-z]*).*", r"\1", name)
+    alone = row[17:21].strip(" +-0123456789").upper() == letters.upper()  # an ion's own residue
+    if alone and letters in _CHARMM_IONS:
+        return _CHARMM_IONS[letters]
     one, two = element_named(letters[:1]), element_named(letters[:2])
     if not (one and two):
         if symbol := two or one:
@@ -93,9 +96,7 @@ def _element(row: str, room: float) -> str:
         )
     # A symbol of two letters starts in column 13, but so does any name in some programs' files.
     meant = name[0].isalpha() or letters[:2] == two or two in _ALWAYS_ELEMENTS
-    alone = row[17:21].strip(" +-0123456789").upper() == letters.upper()  # an ion's own residue
-    fits = room > (2.0 if two in ("He", "Ne") else covalent_radii[atomic_numbers[two]] + 0.1)
-    return two if (meant or alone) and fits else one
+    return two if (meant or alone) and has_room(two, room) else one
 
 
 def _lacking_hydrogen(atoms: Atoms) -> np.ndarray:

@@ -4,13 +4,10 @@ import json
 import re
 from collections import Counter
 
-from ase_ehtb.errors import StructureError
 from ase_ehtb.io.text import FLOAT
 
-ORCA_INPUT = re.compile(r"(?im)^[ \t]*\*[ \t]*xyz[ \t]+([-+]?\d+)[ \t]+(\d+).*\n([^*]*)\*")
-
 _N = f"({FLOAT})"
-_GAUSSIAN_PAIR = r"\n[ \t]*\n[ \t]*([-+]?\d+)[ \t,]+(\d+)[-+\d \t,]*\n(?=[ \t]*\S)"
+GAUSSIAN_PAIR = r"\n[ \t]*\n[ \t]*([-+]?\d+)[ \t,]+(\d+)[-+\d \t,]*\n(?=[ \t]*\S)"
 _WHOLE = r"(?!\d| in fragment| for .* model)"  # not a fragment's, or a layer's of ONIOM
 _ABINIT = {"charge": rf"^[^#!\n]*?\b(?:cell)?charge[ \t]+{_N}"}
 _ONETEP = {"charge": rf"^[ \t]*charge[ \t:=]+{_N}", "unpaired": rf"^[ \t]*spin[ \t:=]+{_N}"}
@@ -64,7 +61,7 @@ _PATTERNS = {
 def stated_totals(text: str, kind: str, last: bool, notes: list[str]) -> dict[str, float]:
     """Return keys for `atoms.info`. Of several jobs in a file, the first counts, or the `last`."""
     if kind == "gaussian-in":
-        pair = re.search(_GAUSSIAN_PAIR, re.sub(r"(?m)^[ \t]*!.*\n|[ \t]*!.*", "", text))
+        pair = re.search(GAUSSIAN_PAIR, re.sub(r"(?m)^[ \t]*!.*\n|[ \t]*!.*", "", text))
         return {"charge": int(pair[1]), "multiplicity": int(pair[2])} if pair else {}
     if kind == "cjson":
         return _cjson_totals(json.loads(text))
@@ -130,20 +127,3 @@ def _charge_from_counts(text: str, kind: str) -> dict[str, float]:
     pattern, count_valence = _ELECTRON_COUNTS[kind]
     electrons, valence = re.search(pattern, text), count_valence(text)
     return {"charge": round(valence - float(electrons[1]), 6)} if electrons and valence else {}
-
-
-def prepared_gaussian(text: str) -> str:
-    """Return a Gaussian input without the comma that may part its charge and multiplicity."""
-    return re.sub(_GAUSSIAN_PAIR, r"\n\n\1 \2\n", text, count=1)
-
-
-def orca_as_xyz(text: str) -> str:
-    """Return the molecule of each job in an ORCA input, as frames of an XYZ file."""
-    text = re.sub("#.*", "", text)
-    if re.search(r"(?im)^\s*!.*\bbohrs?\b|\bunits\s+bohr", text):
-        raise StructureError("Its lengths are in bohr. Use the XYZ file that ORCA writes, in Å.")
-    frames = []
-    for charge, multiplicity, body in ORCA_INPUT.findall(text):
-        rows = [row for row in body.split("\n") if row.strip()]
-        frames += [str(len(rows)), f"charge={charge} multiplicity={multiplicity}", *rows]
-    return "\n".join(frames)

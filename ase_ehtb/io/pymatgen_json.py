@@ -1,5 +1,6 @@
 """The JSON of a pymatgen Structure or Molecule, as the Materials Project serves it."""
 
+import json
 from collections import Counter
 from typing import Any
 
@@ -10,12 +11,20 @@ from ase_ehtb.io.cif.crystal import check_atom_count
 from ase_ehtb.io.cif.formula import element_named
 from ase_ehtb.io.electrons import NOISE
 from ase_ehtb.io.occupancy import is_disordered
-from ase_ehtb.structure.stated import KEYS
+from ase_ehtb.structure.stated import KEYS, ROUNDING
 
 
-def from_pymatgen_json(data: dict) -> Atoms:
+def split_structures(text: str) -> list[str]:
+    """Return the JSON of a structure, of that in an entry, or of each in a list of either."""
+    data = json.loads(text)
+    if isinstance(data, dict):  # the Materials Project's answers hold a list under "data"
+        is_answer = isinstance(data.get("data"), list) and not data.keys() & {"sites", "structure"}
+        data = data["data"] if is_answer else [data]
+    return [json.dumps(each.get("structure") or each.get("molecule") or each) for each in data]
+
+
+def from_pymatgen_json(data: dict, notes: list[str]) -> Atoms:
     """Build the Atoms from the figures, since `loadfn` would import whatever the file names."""
-    data = data.get("structure") or data.get("molecule") or data
     sites = data["sites"]
     check_atom_count(len(sites))
     species = [site["species"] for site in sites]
@@ -34,6 +43,11 @@ def from_pymatgen_json(data: dict) -> Atoms:
     record = dict(atoms.info) if is_disordered(atoms) else {}
     if record and abs(ions - (data.get("charge") or 0)) < 1e-6:
         data = data | {"charge": 0}  # the sum of a doped crystal's nominal ions is its doping
+    elif lattice and abs(ions) > ROUNDING and abs(ions - (data.get("charge") or 0)) < 1e-6:
+        notes.append(
+            f"Its charge, {ions:+g}, is the sum of its oxidation states, which pymatgen fills in "
+            "unasked. If the crystal is neutral, give charge=0 (--charge 0)."
+        )
 
     # A charge of 0 is pymatgen's default, and so does not contradict another statement.
     atoms.info = {k: v for k, v in (data.get("properties") or {}).items() if k.lower() in KEYS}

@@ -12,7 +12,11 @@ from ase import Atoms
 
 from ase_ehtb.errors import warn
 
-CHARGE_KEYS = ("charge", "total_charge", "tot_charge", "net_charge", "molecular_charge", "chrg")
+CHARGE_KEYS = (
+    "charge",
+    "chrg",
+    *(f"{kind}_charge" for kind in ("total", "tot", "net", "molecular", "formal")),
+)
 MULTIPLICITY_KEYS = ("multiplicity", "spin_multiplicity", "molecular_multiplicity", "mult")
 MOMENT_KEYS = ("unpaired", "unpaired_electrons", "uhf", "tot_magnetization")
 KEYS = (*CHARGE_KEYS, *MULTIPLICITY_KEYS, *MOMENT_KEYS, "spin")
