@@ -9,7 +9,9 @@ from ase.db import connect
 
 from ase_ehtb import run_batch
 
-tally = run_batch(Path(__file__).parent / "structures", "results.db", csv="results.csv")
+folder = Path(__file__).parent / "structures"
+repairs = {"disorder": "average", "missing_atoms": "add-hydrogen"}  # or such files are refused
+tally = run_batch(folder, "results.db", csv="results.csv", **repairs)
 print(f"{tally.ok} ok, {tally.refused} refused, {tally.failed} failed")
 
 for row in connect("results.db").select(status="ok", sort="band_gap"):

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from ase_ehtb.kspace.mesh import KSet
 from ase_ehtb.limits import memory_limit
@@ -84,30 +85,29 @@ def _bands_needed(
     return count, guide.whole_multiplets(0, min(max(counts[1], count) + _SPARE_BANDS, model.nbands))
 
 
-def _owners(model: Model) -> np.ndarray:
-    """Return the first row of each atom, and the number of rows."""
-    return np.searchsorted(model.orbitals.atoms, np.arange(len(model.atoms) + 1))
+def _owners(model: Model) -> sparse.csr_array:
+    """Return the matrix (row, atom) that sums each atom's rows, in whatever order they stand."""
+    entries = np.ones(model.size), (np.arange(model.size), model.orbitals.atoms)
+    return sparse.csr_array(entries, (model.size, len(model.atoms)))
 
 
-def _by_atom(starts: np.ndarray, gross: np.ndarray) -> np.ndarray:
+def _by_atom(owners: sparse.csr_array, gross: np.ndarray) -> np.ndarray:
     """Sum the last axis over each atom's rows."""
-    sums, present = np.zeros((*gross.shape[:-1], len(starts) - 1)), np.diff(starts) > 0
-    sums[..., present] = np.add.reduceat(gross, starts[:-1][present], axis=-1)
-    return sums
+    return (gross.reshape(-1, gross.shape[-1]) @ owners).reshape(*gross.shape[:-1], -1)
 
 
 def _project(
-    starts: np.ndarray, count: int, projector: Projector | None, states: Eigenstates
+    owners: sparse.csr_array, count: int, projector: Projector | None, states: Eigenstates
 ) -> tuple[np.ndarray, ...]:
     assert states.spectrum is not None
     gross = real_product(states.vectors.mT[:, :count], states.duals.mT[:, :count])
     by_orbital = () if projector is None else (projector(states),)
-    return states.spectrum, _by_atom(starts, gross), *by_orbital
+    return states.spectrum, _by_atom(owners, gross), *by_orbital
 
 
-def _summed(starts: np.ndarray, weights: np.ndarray, states: Eigenstates) -> np.ndarray:
+def _summed(owners: sparse.csr_array, weights: np.ndarray, states: Eigenstates) -> np.ndarray:
     gross = real_product(states.vectors.mT, states.duals.mT)
-    return _by_atom(starts, weights[states.rows, :, : gross.shape[1]] @ gross)
+    return _by_atom(owners, weights[states.rows, :, : gross.shape[1]] @ gross)
 
 
 def _weights(states: States) -> np.ndarray:
