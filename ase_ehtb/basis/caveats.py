@@ -23,6 +23,7 @@ class Caveats:
     general: tuple[str, ...] = ()
     gap: tuple[str, ...] = ()
     bonding: tuple[str, ...] = ()
+    inversion: tuple[str, ...] = ()  # with a Z2 index
     no_gap: tuple[str, ...] = ()  # warnings, if the neutral solid comes out without a gap
 
 
@@ -54,6 +55,10 @@ def caveats_of(
         better = f"; --basis {fitted} is fitted to gaps" if fitted else ""
         return Caveats(
             gap=(f"Gaps from the classic parameters are qualitative{better}.",),
+            inversion=(
+                "The classic gaps can hide a band inversion: they give Bi2Se3 a Z2 of 0, not 1."
+                + (f" Check with --basis {fitted}." if fitted else ""),
+            ),
             no_gap=_closed_shells(counts, fitted) if periodic else (),
         )
     return Caveats()
@@ -133,6 +138,6 @@ def _valence(symbol: str, element: Element, counts: Mapping[str, int]) -> str:
         return ""
     return (
         f"it is trivalent, with 4f in the core, but {reason}. For that, use "
-        f"basis.replace({symbol!r}, valence_electrons={other}), or set that column of a "
-        "parameter file; see docs/parameters.md#lanthanides"
+        f"basis.replace({symbol!r}, valence_electrons={other}); for a command, add "
+        ".write('mine.csv') and give --basis mine.csv. See docs/parameters.md#lanthanides"
     )

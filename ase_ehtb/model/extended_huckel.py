@@ -242,6 +242,18 @@ class ExtendedHuckel(Builder):
                 f"hubbard gives no U for any atom of {formula_of(atoms)}, so it changes nothing. "
                 "To set one, name the element, as in hubbard={'Ni': 6.2} or --hubbard Ni=6.2."
             )
+        named = isinstance(self.soc, Mapping) and self.soc
+        if named and not for_names(named, set(self._names(atoms))):
+            warn(
+                f"soc names no element of {formula_of(atoms)}, so its values change nothing. "
+                "soc=True (--soc) gives every element its usual ξ."
+            )
+        d_metals = all(21 <= z <= 30 or 39 <= z <= 48 or 72 <= z <= 80 for z in atoms.numbers)
+        if self.hubbard is True and d_metals and atoms.pbc.any() and self.needs_spin(atoms):
+            warn(
+                f"The usual U were made for oxides, and are far too large for {formula_of(atoms)}. "
+                "For a magnetic metal, use spinpol=True (--spinpol) in place of hubbard."
+            )
 
     def _warn_of_notes(self, atoms: Atoms) -> None:
         elements = {element_of(name): self.basis[name] for name in sorted(set(self._names(atoms)))}

@@ -68,7 +68,8 @@ def plot_characters(
     if 0 < (filled := int((table.occupations[firsts] > 0.01).sum())) < len(sets):
         ax.axhline(filled - 0.5, color=COLOURS[2], lw=2)
     place = "" if table.k is None else " at k = ({:.3g}, {:.3g}, {:.3g})".format(*table.k + 0.0)
-    ax.set_title(rf"$\mathrm{{{table.group[0]}_{{{table.group[1:]}}}}}$".replace("_{}", "") + place)
+    group = rf"$\mathrm{{{table.group[0]}_{{{table.group[1:]}}}}}$".replace("_{}", "")
+    ax.set_title(("Parities" if table.spinors else group) + place)
     return ax
 
 

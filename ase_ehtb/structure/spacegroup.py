@@ -83,20 +83,24 @@ def cell_operations(
     return rotations, translations
 
 
-def space_group(atoms: Atoms, symprec: float) -> tuple[int, str] | None:
+def space_group(
+    atoms: Atoms, symprec: float, types: np.ndarray | None = None
+) -> tuple[int, str] | None:
     """Return a crystal's space group as (number, symbol); `None` if it is not 3D."""
     if not atoms.pbc.all():
         return None
-    data = call_spglib(spglib.get_symmetry_dataset, spglib_cell(atoms), symprec=symprec)
+    data = call_spglib(spglib.get_symmetry_dataset, spglib_cell(atoms, types), symprec=symprec)
     return (1, "P1") if data is None else (int(data.number), str(data.international))
 
 
-def layer_group(atoms: Atoms, symprec: float) -> tuple[int, str] | None:
+def layer_group(
+    atoms: Atoms, symprec: float, types: np.ndarray | None = None
+) -> tuple[int, str] | None:
     """Return a layer's group as (number, symbol); `None` if it is not 2D."""
     if atoms.pbc.sum() != 2:
         return None
     axis = int(np.flatnonzero(~atoms.pbc)[0])
     data = call_spglib(
-        spglib.get_layergroup, spglib_cell(atoms), aperiodic_dir=axis, symprec=symprec
+        spglib.get_layergroup, spglib_cell(atoms, types), aperiodic_dir=axis, symprec=symprec
     )
     return (1, "p1") if data is None else (int(data.number), str(data.international))

@@ -13,6 +13,7 @@ from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.solve.start import common_axis, signed
 from ase_ehtb.structure.formula import formula_of
 from ase_ehtb.structure.idealise import idealising_notes
+from ase_ehtb.structure.sites import site_names
 from ase_ehtb.structure.spacegroup import layer_group, space_group
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.frames import other_frames, point_text
@@ -26,7 +27,8 @@ def summarise(calc: CalculatorLike) -> dict[str, Any]:
     calculation = calculation_of(calc)
     atoms, symprec = calculation.atoms, calculation.settings.symprec
     charges, edges, mesh = calculation.charges, calculation.edges, calculation.states.kset.mesh
-    space, layer = space_group(atoms, symprec), layer_group(atoms, symprec)
+    types = calculation.builder.site_types(atoms)
+    space, layer = space_group(atoms, symprec, types), layer_group(atoms, symprec, types)
     summary = {
         "format": FORMAT,
         "version": __version__,
@@ -58,6 +60,8 @@ def summarise(calc: CalculatorLike) -> dict[str, Any]:
         "charges": charges.tolist(),
         "notes": [*calculation.notes, *idealising_notes(atoms)],
     }
+    if (names := site_names(atoms, calculation.builder.variants)) != summary["symbols"]:
+        summary["variants"] = names
     if calculation.settings.polarised:
         moments = calculation.magmoms
         summary |= {"magmom": calculation.magmom, "magmoms": moments.tolist()}
@@ -65,6 +69,7 @@ def summarise(calc: CalculatorLike) -> dict[str, Any]:
         summary["parities"] = {name: array.tolist() for name, array in vars(parities).items()}
         if edges.gap > 0 and atoms.pbc.sum() > 1:
             summary["parities"]["z2"] = parities.z2
+            summary["notes"] += calculation.builder.caveats(atoms).inversion
     return summary
 
 
@@ -102,12 +107,13 @@ def describe(summary: Mapping[str, Any]) -> Lines:
             lines += describe_masses(summary.get("masses", {}).get(name.split()[0].lower(), []))
     elif summary["band_gap"]:
         lines.append(("HOMO, LUMO", f"{summary['vbm']:.3f} eV, {summary['cbm']:.3f} eV"))
-    lines.append(("Charges", by_element(summary["symbols"], summary["charges"])))
+    names = summary.get("variants", summary["symbols"])
+    lines.append(("Charges", by_element(names, summary["charges"])))
     if "parities" in summary:
         lines += _describe_parities(summary["parities"])
     if "magmom" in summary:
         moments = np.array(summary["magmoms"])
-        each = by_element(summary["symbols"], signed(moments).tolist())
+        each = by_element(names, signed(moments).tolist())
         if moments.ndim > 1:
             each += f", about ({', '.join(f'{x:z.2f}' for x in common_axis(moments))})"
         lines.append(("Moments", f"{round(summary['magmom'], 3) + 0:.3f} μB per cell; {each}"))
@@ -164,10 +170,16 @@ def describe_masses(bands: list[dict[str, Any]], each: bool = False) -> Lines:
             text = masses[0]
         else:
             text = ", ".join(masses) + f" (the last along Cartesian {names[-1]})"
-        if not each and len(bands) > 1:
+        if not each and not all(_alike(own, other) for other in bands):  # as Kramers pairs are
             text += f"; {len(bands)} bands meet, see ehtb masses"
         lines.append((f"  band {own['band']} m*/mₑ", text))
     return lines
+
+
+def _alike(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """Tell whether two bands have the same masses, to 1%."""
+    masses = np.array([first["masses"], second["masses"]], float)
+    return np.allclose(masses[0], masses[1], rtol=0.01, equal_nan=True)
 
 
 def by_element(symbols: list[str], values: list[float]) -> str:

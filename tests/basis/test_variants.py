@@ -9,7 +9,8 @@ from ase.calculators.fd import calculate_numerical_forces
 from ase.db import connect
 from systems import attach, centred
 
-from ase_ehtb import Basis, ParameterError, coop, run_batch
+from ase_ehtb import Basis, ParameterError, coop, fat_bands, run_batch
+from ase_ehtb.workflows.summary import describe, summarise
 
 
 def tagged(tags, **keywords):
@@ -74,3 +75,13 @@ def test_variants_go_through_files_and_batches(tmp_path):
     row = connect(tmp_path / "out.db").get(1)
     assert row.tags.tolist() == [0, 1]
     assert row.charges[1] < -0.1
+
+
+def test_the_summary_and_fat_bands_tell_variants_apart():
+    basis = Basis.load("classic").replace("Si1", "3p", hii_eV=-10.0)
+    calc = attach(tagged([0, 1]), basis=basis, kpts=centred(2, 2, 2))
+    lines = dict(describe(summarise(calc)))
+    assert "F-43m" in lines["Structure"]
+    assert ", Si1 -" in lines["Charges"]
+    shares = fat_bands(calc, ["Si1 p", "1 p"], npoints=5, joined=False).weights
+    assert shares["Si1 p"] == pytest.approx(shares["1 p"])

@@ -34,6 +34,8 @@ from ase_ehtb import (
 from ase_ehtb.analysis.symmetry.parities import invariant_parities
 from ase_ehtb.cli.main import main
 from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.workflows.masses import edge_masses
+from ase_ehtb.workflows.summary import describe_masses, summarise
 
 GENERIC = (0.11, 0.23, -0.37)
 NONE = {"As": {"p": 0.0}}
@@ -197,6 +199,18 @@ def test_parities_change_where_the_coupling_inverts_the_bands():
     assert [each.z2 for each in found] == [0, 1]
     assert found[0].products[1:] == pytest.approx(found[1].products[1:])
     assert invariant_parities(calculation_of(attach(gallium_arsenide(), soc=True))) is None
+
+
+def test_the_words_that_go_with_spinors():
+    calc = attach(gallium_arsenide(), soc=True, kpts=centred(2, 2, 2))
+    assert "an inversion alone: there is none" in str(characters(calc))
+    ((_, text),) = describe_masses(edge_masses(calc)["conduction"])
+    assert "bands meet" not in text
+    summary = summarise(attach(bulk("Si"), soc=True, kpts=centred(2, 2, 2)))
+    assert "hide a band inversion" in summary["notes"][-1]
+    assert [summary["parities"]["lowest"][x] for x in (3, 5, 6)] == [0] * 3  # X has both
+    with pytest.warns(EHTBWarning, match="soc names no element of GaAs"):
+        attach(gallium_arsenide(), soc={"Bi": {"p": 1.2}}).get_number_of_electrons()
 
 
 def test_what_needs_a_single_spin_says_so():

@@ -301,3 +301,8 @@ def test_the_saved_start_of_a_doubled_cell_has_its_own_charge(tmp_path, capsys):
     assert "--spinpol, with this run's --hubbard; the file holds" in capsys.readouterr().out
     start = read_structure(tmp_path / "out" / "spin.extxyz")
     assert (len(start), start.get_initial_charges().sum()) == pytest.approx((4, 2))
+
+
+def test_the_oxides_u_on_a_metal_is_doubted():
+    with pytest.warns(EHTBWarning, match="made for oxides.*--spinpol"):
+        attach(bulk("Fe"), hubbard=True).get_number_of_electrons()

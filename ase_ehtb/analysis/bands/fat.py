@@ -19,6 +19,7 @@ from ase_ehtb.model.base import Eigenstates, Model
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
 from ase_ehtb.solve.mulliken import Projector, spin_densities
 from ase_ehtb.solve.states import average_degenerate
+from ase_ehtb.structure.sites import site_names
 
 if TYPE_CHECKING:
     from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
@@ -86,7 +87,8 @@ def fat_bands(
     route = BandRoute.choose(calculation, path, primitive and not numbered)
     model = route.model
     if axis is None:
-        reduce = partial(_shares, np.array([_members(model, name) for name in names], float))
+        sites = site_names(model.atoms, calculation.builder.variants)
+        reduce = partial(_shares, np.array([_members(model, n, sites) for n in names], float))
     else:
         reduce = partial(_spin_shares, axis)
 
@@ -152,11 +154,11 @@ def _group_names(model: Model, by: Any) -> list[str]:
     return list(dict.fromkeys(by))
 
 
-def _members(model: Model, group: str) -> np.ndarray:
+def _members(model: Model, group: str, sites: list[str]) -> np.ndarray:
     """Return which orbitals have all the words of one of the group's terms."""
     orbitals = model.orbitals
     words = [
-        {symbol, str(atom), name, name[0], full, full[: full.index(name) + 1]}
+        {symbol, sites[atom], str(atom), name, name[0], full, full[: full.index(name) + 1]}
         for (symbol, name), atom, full in zip(_rows(model), orbitals.atoms, orbitals.names)
     ]
     members = np.zeros(len(words), bool)

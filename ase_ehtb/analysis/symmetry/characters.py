@@ -36,6 +36,7 @@ class Characters:
     multiplets: list[np.ndarray]  # the levels of each degenerate set
     characters: np.ndarray  # (level, operation); real if they all are
     labels: list[str]  # (level,) Mulliken's, or "#1", "#2", … where those do not apply
+    spinors: bool = False  # if so, the group is no more than the inversion
 
     def columns(self) -> dict[str, int]:
         """Return a heading such as "8 C3[1 1 1]", and one operation, for each class."""
@@ -58,6 +59,10 @@ class Characters:
         return "\n".join([*self._heading(), *lines])
 
     def _heading(self) -> list[str]:
+        if self.spinors:
+            where = "" if self.k is None else f" at k = {_vector(self.k)}"
+            centre = f"about {_vector(self.origin)} Å" if self.group == "Ci" else "there is none"
+            return [f"Spinors{where}, labelled by an inversion alone: {centre}"]
         axes = ", ".join(f"{name} = {_vector(axis)}" for name, axis in zip("xyz", self.axes))
         if self.k is None:
             return [f"Point group {self.group}", f"Labels and operations refer to {axes}"]
@@ -138,6 +143,7 @@ def level_characters(calculation: Calculation, k: np.ndarray, spin: int) -> Char
         multiplets,
         sums[owners],
         [labels[owner] for owner in owners],
+        model.spinors,
     )
 
 

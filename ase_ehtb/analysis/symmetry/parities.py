@@ -7,6 +7,7 @@ import numpy as np
 
 from ase_ehtb.analysis.symmetry.actions import Actions
 from ase_ehtb.solve.calculation import Calculation
+from ase_ehtb.solve.states import average_degenerate
 from ase_ehtb.structure.operations import find_operations
 from ase_ehtb.structure.primitive import primitive_cell
 
@@ -56,5 +57,6 @@ def invariant_parities(calculation: Calculation) -> Parities | None:
         pairs = (count - signs[:count].sum()) / 4  # the odd ones
         if abs(pairs - round(pairs)) > _DEFINITE:
             return None
+        signs = average_degenerate(states.energies, signs[None])[0]
         rows.append([*np.trunc(1.1 * signs[count - 1 : count + 1]), (-1) ** round(pairs)])
     return Parities(kpts.astype(float), *np.array(rows, int).T)
