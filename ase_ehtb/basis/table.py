@@ -18,9 +18,8 @@ REQUIRED = ("element", "valence_electrons", "n", "l", "hii_eV", "zeta1")
 # Optional columns, and the fields that they fill.
 OF_SHELL = {"k_constant": "k_constant", "shift_eV": "shift"}
 OF_SHELL |= {"ionic_shift_eV": "ionic_shift", "decay_A": "decay"}
-_INTERACTIONS = {"hubbard_eV": "hubbard", "occupation": "occupation"}
-_INTERACTIONS |= {"stoner_eV": "stoner", "soc_eV": "soc"}
-OF_SHELL |= _INTERACTIONS
+OF_SHELL |= {"hubbard_eV": "hubbard", "occupation": "occupation"}
+OF_SHELL |= {"stoner_eV": "stoner", "soc_eV": "soc"}
 OF_ELEMENT = {"electronegativity": "electronegativity", "radius_A": "radius"}
 _TRAITS = ("gives", "takes", "needs_soc")
 OF_ELEMENT |= {name: name for name in _TRAITS}
@@ -107,9 +106,7 @@ def shell_from_row(row: Mapping[str, Any]) -> Shell:
 
 def shell_to_row(shell: Shell) -> Row:
     """Return a shell's columns; those that it does not use are `None`."""
-    # Batch rows hold a hash of this, so an interaction stands only where it is set.
     optional = {column: getattr(shell, field) for column, field in OF_SHELL.items()}
-    optional = {c: v for c, v in optional.items() if v is not None or c not in _INTERACTIONS}
     optional |= {column: value for column, value in zip(RESPONSES, shell.responses) if value}
     optional |= {"hubbard_with": " ".join(shell.hubbard_with)} if shell.hubbard_with else {}
     zeta, c = (*shell.exponents, None), (*shell.coefficients, None)

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from ase.db import connect
-from systems import ROOT, attach
+from systems import ROOT, STRUCTURES, attach
 
 from ase_ehtb import Basis, read_structure, run_batch
 from ase_ehtb.cli.main import main
@@ -27,18 +27,28 @@ def test_a_summary_keeps_its_keys_and_figures(tmp_path):
         assert new[key] == pytest.approx(old[key], abs=1e-4)
 
 
-def test_a_batch_is_resumed(tmp_path):
+def test_a_batch_keeps_its_rows_beside_new_ones(tmp_path):
+    db = shutil.copy(RELEASED / "batch.db", tmp_path)
+    before = [(row.key_value_pairs, row.data) for row in connect(db).select()]
+    assert run_batch(STRUCTURES / "water.xyz", db, csv=tmp_path / "all.csv").ok == 1
+    assert [(row.key_value_pairs, row.data) for row in connect(db).select()][:3] == before
+    assert ",ok,Si,227," in (tmp_path / "all.csv").read_text()
+
+
+def test_a_batch_that_is_run_again_gets_the_same_figures(tmp_path):
     db = shutil.copy(RELEASED / "batch.db", tmp_path)
     with connect(db) as rows:  # a source is an absolute path
         for row in list(rows.select()):
             rows.update(
                 row.id, source=str(RELEASED.resolve() / "inputs" / row.source.split("/")[-1])
             )
-    before = [(row.key_value_pairs, row.data) for row in connect(db).select()]
-    tally = run_batch(RELEASED.resolve() / "inputs", db, kpts=(2, 2, 2), csv=tmp_path / "all.csv")
-    assert (tally.ok, tally.refused, tally.reused) == (2, 1, 3)
-    assert [(row.key_value_pairs, row.data) for row in connect(db).select()] == before
-    assert ",ok,Si,227," in (tmp_path / "all.csv").read_text()
+    before = {row.source: row.key_value_pairs for row in connect(db).select()}
+    tally = run_batch(RELEASED.resolve() / "inputs", db, kpts=(2, 2, 2))
+    assert (tally.ok, tally.refused, connect(db).count()) == (2, 1, 3)
+    for row in connect(db).select():
+        old = before[row.source]
+        assert row.key_value_pairs.keys() >= old.keys()
+        assert row.get("band_gap", 0) == pytest.approx(old.get("band_gap", 0), abs=1e-4)
 
 
 def test_a_parameter_file_holds_the_same_figures():

@@ -13,11 +13,6 @@ from ase_ehtb.errors import ParameterError
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.batch.inputs import Input
 
-# The settings of version 0.1.0 that can be None. Later ones enter the hash only when they are
-# set, so a new keyword, whose default is None, does not outdate stored rows.
-_ALWAYS_HASHED = {"block", "charge", "k_constant", "kpts", "magmom", "moments", "pbc",
-                  "self_consistent", "stoner", "weighted"}  # fmt: skip
-
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
@@ -39,10 +34,9 @@ def describe(recipe: Recipe) -> tuple[str, bytes]:
         raise ParameterError("A batch takes no executor. Use jobs= or scheduler=.")
     settings = EHTB(**recipe.calculator).todict(skip_default=False)
     settings |= recipe.reading | recipe.cell | {"bands": recipe.bands, "dos": recipe.dos}
-    settings |= {"gap": True} if recipe.gap else {}
+    settings["gap"] = recipe.gap
     settings = json.loads(encode(settings))
-    hashed = {k: v for k, v in settings.items() if v is not None or k in _ALWAYS_HASHED}
-    digest = hashlib.sha256(json.dumps([recipe.version, hashed], sort_keys=True).encode())
+    digest = hashlib.sha256(json.dumps([recipe.version, settings], sort_keys=True).encode())
     settings["basis"] = recipe.calculator["basis"].name  # the hash has its every number
     return json.dumps(settings, sort_keys=True), digest.digest()
 
