@@ -95,7 +95,7 @@ def spin_states(
     search = _Search(base)
     magmoms = _span(search.plain()) if magmoms is None else as_series("magmoms", magmoms)
     for magmom in magmoms:
-        replace(base.filling, magmom=magmom).check(model.nbands)
+        replace(search.plain().filling, magmom=magmom).check(model.nbands)
 
     plain, given = search.plain(), atoms.get_initial_magnetic_moments()
     if base.builder.real_atoms and not base.repulsion.hubbard.any():
