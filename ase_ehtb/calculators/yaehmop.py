@@ -4,12 +4,18 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from ase import Atoms
 
+from ase_ehtb.basis.basis import Basis
 from ase_ehtb.calculators.ehtb import EHTB
 from ase_ehtb.errors import StructureError, warn
 from ase_ehtb.io.structure import read_with_keywords
+from ase_ehtb.io.yaehmop.kpoints import WeightedPoints
 from ase_ehtb.io.yaehmop.reader import KEYWORDS
+from ase_ehtb.kspace.symmetry import find_symmetry
+from ase_ehtb.kspace.weighted import unfold
+from ase_ehtb.structure.sites import site_types
 
 
 def read_yaehmop(path: str | os.PathLike[str], block: int | None = None, **keywords: Any) -> Atoms:
@@ -43,4 +49,21 @@ def take_keywords(atoms: Atoms, given: Mapping[str, Any]) -> dict[str, Any]:
     chosen = {name: v for name, v in given.items() if v is not None or name not in stated}
     if "basis" in stated and "basis" in chosen:
         warn("The basis that was asked for replaces the file's Parameters. Its charge is kept.")
+    if isinstance(wedge := stated.get("kpts"), WeightedPoints) and "kpts" not in chosen:
+        stated = stated | {"kpts": _unfolded(wedge, atoms, stated.get("basis"))}
     return stated | chosen
+
+
+def _unfolded(wedge: WeightedPoints, atoms: Atoms, basis: Basis | None) -> Any:
+    """Return the value of `kpts` that a wedge's points stand for."""
+    symmetry = find_symmetry(atoms, site_types(atoms, basis.variants if basis else ()), True)
+    kpts = unfold(wedge.points, wedge.weights, symmetry, atoms.pbc)
+    if kpts is None:
+        warn("The file's k-points have weights in no simple ratio, so the default mesh is used.")
+    elif isinstance(kpts, np.ndarray):
+        warn(
+            "The file's k-points are no mesh. They give the energy, charges and curves, but the "
+            "gap and the Fermi level come from the default mesh. For one mesh throughout, give "
+            "kpts= (--kpts)."
+        )
+    return kpts

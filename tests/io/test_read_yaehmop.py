@@ -176,6 +176,9 @@ def test_points_that_are_no_mesh_keep_their_weights(write):
     levels = atoms.calc.model.eigenvalues([(0.125, 0.125, 0), (0.3, 0.1, 0), (0.375, 0.375, 0)])
     expected = 2 * np.average(levels[:, 0], weights=[1, 1.5, 1])
     assert atoms.get_potential_energy() == pytest.approx(expected, abs=1e-9)
+    with warnings.catch_warnings():  # the advice ends the warning
+        warnings.simplefilter("error", EHTBWarning)
+        assert read_yaehmop(write(text), kpts=(2, 2, 1)).calc.parameters["kpts"] == (2, 2, 1)
 
 
 def test_rounded_points_and_automatic_ones_give_meshes(write):

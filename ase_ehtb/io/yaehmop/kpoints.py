@@ -1,24 +1,32 @@
 """The k-points and the band path of a YAeHMOP input."""
 
 import itertools
-from collections.abc import Collection, Mapping
-from typing import Any
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ase import Atoms
-from ase.dft.kpoints import BandPath
 
 from ase_ehtb.io.yaehmop.sections import Section
-from ase_ehtb.kspace.paths import ase_label
-from ase_ehtb.kspace.symmetry import find_symmetry
-from ase_ehtb.kspace.weighted import unfold
-from ase_ehtb.structure.sites import site_types
+
+if TYPE_CHECKING:
+    from ase.dft.kpoints import BandPath
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedPoints:
+    """The points of a wedge of the zone, which become a value of `kpts` once they are unfolded."""
+
+    points: np.ndarray  # (point, 3)
+    weights: np.ndarray  # (point,), positive
 
 
 def read_kpts(
-    sections: Mapping[str, Section], atoms: Atoms, variants: Collection[str], notes: list[str]
-) -> Any:
-    """Return the value of `kpts`; `None` leaves the default mesh."""
+    sections: Mapping[str, Section], atoms: Atoms
+) -> dict[str, Any] | WeightedPoints | None:
+    """Return a mesh as `kpts` takes it, or the listed points; `None` leaves the default mesh."""
     if (section := sections.get("K Points Auto")) is not None:
         what, centred = "the points along half of each axis", "High Symmetry" in sections
         halves = section.line(0, what).integers(what, int(atoms.pbc.sum()), high=1000)
@@ -31,20 +39,13 @@ def read_kpts(
     if rows[:, 3].min() < 0 or not rows[:, 3].any():
         raise lines[rows[:, 3].argmin()].error("A weight must be positive.")
     rows = rows[rows[:, 3] > 0]
-    symmetry = find_symmetry(atoms, site_types(atoms, variants), True)
-    kpts = unfold(rows[:, :3], rows[:, 3], symmetry, atoms.pbc)
-    if kpts is None:
-        notes.append("The k-points' weights are in no simple ratio, so the default mesh is used.")
-    elif isinstance(kpts, np.ndarray):
-        notes.append(
-            "The k-points are no mesh. They give the energy, charges and curves, but the gap and "
-            "the Fermi level come from the default mesh. For one mesh throughout, give --kpts."
-        )
-    return kpts
+    return WeightedPoints(rows[:, :3], rows[:, 3])
 
 
-def read_path(section: Section, atoms: Atoms) -> BandPath | None:
+def read_path(section: Section, atoms: Atoms) -> "BandPath | None":
     """Return the path of a Band section, if it leads anywhere."""
+    from ase.dft.kpoints import BandPath
+
     what = "the number of points on each line"
     (steps,) = section.line(0, what).integers(what, high=10_000)
     points: dict[str, np.ndarray] = {}
@@ -53,7 +54,8 @@ def read_path(section: Section, atoms: Atoms) -> BandPath | None:
         given = line.numbers("a label and three coordinates", int(atoms.pbc.sum()), skip=1)
         point = np.array([*given, 0, 0][:3]) * atoms.pbc
         word = line.text.split()[0]
-        label = "G" if word.upper() in ("G", "GAMMA", "GAM", "GM", "Γ") else ase_label(word)
+        label = re.sub(r"\W|_", "", word.replace("'", "p")).capitalize()  # as ASE can parse it
+        label = "G" if word.upper() in ("GAMMA", "GAM", "GM", "Γ") else label
         label = label if label.isascii() and label[:1].isalpha() else "K"
         # One name can stand for one point only, and G is Γ.
         names = (f"{label}{n or ''}" for n in itertools.count(int(label == "G" and point.any())))

@@ -10,6 +10,7 @@ from ase import Atoms
 from ase_ehtb.errors import ParameterError, StructureError
 from ase_ehtb.io.formats import check_atoms
 from ase_ehtb.io.yaehmop.geometry import Geometry, read_geometry, walsh_steps
+from ase_ehtb.io.yaehmop.kpoints import read_kpts, read_path
 from ase_ehtb.io.yaehmop.parameters import basis_for, read_kinds
 from ase_ehtb.io.yaehmop.sections import Line, Section, split_sections
 from ase_ehtb.structure.checks import COINCIDENT
@@ -87,9 +88,7 @@ def read_input(text: str, index: int | None) -> tuple[Atoms, list[str]]:
     if "The Constant" in sections:
         keywords["k_constant"] = sections["The Constant"].value("the constant K")
     if atoms.pbc.any():
-        from ase_ehtb.io.yaehmop.kpoints import read_kpts, read_path
-
-        if (kpts := read_kpts(sections, atoms, basis.variants, notes)) is not None:
+        if (kpts := read_kpts(sections, atoms)) is not None:
             keywords["kpts"] = kpts
         if "Band" in sections and (path := read_path(sections["Band"], atoms)):
             atoms.info["bandpath"] = path
