@@ -58,7 +58,7 @@ plot_distortion(scan, middle, show="gap")
 # Phonons puts the calculator on a supercell, so kpts refers to that.
 warnings.filterwarnings("ignore", category=FutureWarning, module="ase.phonons")
 q = np.linspace(0.02, 0.5, 49)
-for kelvin, colour in ((2000, "C0"), (3000, "C1"), (4000, "C2"), (20000, "k")):
+for kelvin, colour in ((2000, "C0"), (3000, "C1"), (4000, "C2"), (10000, "k")):
     calc = SumCalculator([electrons(kelvin, kpts=(8, 1, 1)), Springs()])
     with tempfile.TemporaryDirectory() as folder:
         phonons = Phonons(chain, calc, supercell=(41, 1, 1), name=folder, delta=1e-3)

@@ -202,6 +202,8 @@ def test_a_senseless_keyword_is_named(name, value):
 def test_symprec_longer_than_a_bond_is_refused():
     with pytest.raises(ParameterError, match="symprec"):
         EHTB(symprec=100)
+    with pytest.warns(EHTBWarning, match="symprec"):  # which 0.1.0 took
+        assert EHTB(symprec=1.0).parameters["symprec"] == 1
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def _as_smearing(name: str, value: Any) -> float:
 
 
 def _as_symprec(name: str, value: Any) -> float:
-    if (length := as_number(name, value, above=0)) >= 1:
+    if (length := as_number(name, value, above=0)) >= 3:
         raise ParameterError(
             f"{name} is how far an atom may lie from its symmetric place, in Å, so it must be "
             f"shorter than a bond; got {length:g}. Try 0.1."

@@ -10,11 +10,12 @@ from ase.dft.kpoints import BandPath, parse_path_string
 from ase.geometry import minkowski_reduce
 
 from ase_ehtb.arguments import as_kpoints
-from ase_ehtb.errors import ParameterError
+from ase_ehtb.errors import ParameterError, warn
 from ase_ehtb.structure.primitive import primitive_cell
 
 _EXACT = 1e-3  # the strain between two copies of one cell
 _STRAINED = 0.1  # between a cell and itself after a relaxation
+_DEFORMED = 1.6  # the largest stretch over the least; a square and a hexagonal net differ by 1.73
 _OTHER_AXES = 0.04  # between different cells, since unrelated lattices soon match by chance
 _MOST_CENTRINGS = 4  # primitive cells in a conventional one
 _DISPLACED = 0.5  # Å; by which an atom of a supercell may miss its place
@@ -30,7 +31,8 @@ def path_for(path: BandPath, atoms: Atoms) -> BandPath:
     """Return the path with the same wave vectors, in fractions of the cell of `atoms`.
 
     The two cells may be primitive, conventional or repeated, and turned or strained against each
-    other. A path of another lattice is refused, unless this cell's own has the same points.
+    other. A path of another lattice is refused, unless this cell's own has the same points, or
+    this cell is a deformation of it.
     """
     axes = atoms.pbc & path.cell.array.any(axis=1)
     if not axes.any():
@@ -43,6 +45,15 @@ def path_for(path: BandPath, atoms: Atoms) -> BandPath:
     left, matrix = matches[0] if matches else (np.inf, None)
     if matrix is None or (strain < _STRAINED and strain < 3 * left):
         if strain < _STRAINED or _has_own_points(path, atoms):
+            return path
+        # A scan deforms its cell further, and a cube of 1 Å stands for no cell.
+        stretches = _stretches(theirs, ours)
+        if stretches.max() < _DEFORMED * stretches.min() or np.allclose(path.cell, np.eye(3)):
+            warn(
+                f"The BandPath was made for another cell ({_described(path.cell)}). Its points are "
+                "taken as fractions of this one, where its labels may be wrong. For this cell's "
+                "own, use atoms.cell.bandpath()."
+            )
             return path
         raise ParameterError(
             f"The BandPath was made for a cell ({_described(path.cell)}) that is not one of this "
@@ -61,8 +72,11 @@ def _described(cell: Cell) -> str:
 
 def _strain(cells: np.ndarray, other: np.ndarray) -> Any:
     """Return the largest stretch that takes the vectors (…, d, 3) into `other`, turned or not."""
-    stretches = np.linalg.svd(np.linalg.pinv(other) @ cells, compute_uv=False)[..., : len(other)]
-    return np.abs(stretches - 1).max(axis=-1)
+    return np.abs(_stretches(cells, other) - 1).max(axis=-1)
+
+
+def _stretches(cells: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.linalg.svd(np.linalg.pinv(other) @ cells, compute_uv=False)[..., : len(other)]
 
 
 def _as_supercell(

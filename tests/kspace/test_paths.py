@@ -10,7 +10,7 @@ from ase.build import bulk, graphene, make_supercell
 from ase.dft.kpoints import BandPath, parse_path_string
 from matplotlib.figure import Figure
 
-from ase_ehtb import EHTB, ParameterError, frontier_bands, susceptibility
+from ase_ehtb import EHTB, EHTBWarning, ParameterError, frontier_bands, susceptibility
 from ase_ehtb.kspace.other_cells import path_for
 from ase_ehtb.kspace.paths import GAMMA, standard_path, typed_label, user_path
 
@@ -121,6 +121,15 @@ def test_the_same_axes_keep_their_fractions():
     atoms.rotate(60, "z", rotate_cell=True)
     assert path_for(path, atoms) is path
     assert path_for(path, bulk("ZnO", "wurtzite", a=4.2, c=8.0)) is path
+
+
+def test_a_deformed_cell_keeps_the_fractions_with_a_warning():
+    atoms = bulk("Si")
+    paths = [atoms.cell.bandpath("GXL"), BandPath(np.eye(3), [(0, 0, 0), (0.5, 0, 0.5)])]
+    atoms.set_cell(atoms.cell @ np.diag([0.95, 0.95, 1.2]), scale_atoms=True)
+    for path in paths:
+        with pytest.warns(EHTBWarning, match="taken as fractions"):
+            assert path_for(path, atoms) is path
 
 
 @pytest.mark.parametrize("other", [bulk("Mg"), bulk("Cu"), bulk("Fe")], ids=range(3))

@@ -1,5 +1,6 @@
 """Spin polarisation, against the Hubbard dimer, the gap equation and real metals."""
 
+import dataclasses
 import json
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -341,3 +342,12 @@ def test_spin_states_of_a_model_do_not_depend_on_its_unit_of_length():
     small = energies(1.0)
     assert min(small) < -0.01
     assert energies(9.0) == pytest.approx(small, abs=1e-8)
+
+
+def test_states_as_rows_of_a_table():
+    atoms = molecule("O2")
+    atoms.calc = EHTB(stoner={"O": 1.5})
+    state = spin_states(atoms.calc, magmoms=[0]).lowest
+    row = dataclasses.asdict(state)
+    assert [*row] == ["start", "energy", "magmom", "magmoms", "gap", "atoms"]
+    assert row["gap"] == state.gap > 1

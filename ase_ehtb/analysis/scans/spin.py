@@ -1,7 +1,7 @@
 """Compare a structure's spin states."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import InitVar, dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 from ase import Atoms
@@ -26,6 +26,10 @@ _SAME = 1e-6  # eV
 _NO_MOMENT = 1e-3  # μB
 
 
+def _gap(state: "SpinState") -> float:
+    return state._calculation.edges.gap
+
+
 @dataclass(frozen=True, eq=False)
 class SpinState:
     """One converged state. `energy` and `magmom` are per cell as given."""
@@ -34,13 +38,14 @@ class SpinState:
     energy: float  # eV, the free energy above that of the non-magnetic state
     magmom: float  # μB
     magmoms: np.ndarray  # μB, for each atom of `atoms`; vectors with spin–orbit coupling
+    # In eV. It is searched for when it is first asked, and is a field for `dataclasses.asdict`.
+    gap: float = field(default=cast(float, property(_gap)), init=False, repr=False)
     atoms: Atoms  # the cell computed, with the initial moments that lead to this state
-    _calculation: Calculation = field(repr=False)
+    calculation: InitVar[Calculation]
 
-    @property
-    def gap(self) -> float:
-        """The band gap in eV, which is searched for when it is first asked."""
-        return self._calculation.edges.gap
+    def __post_init__(self, calculation: Calculation) -> None:
+        self._calculation: Calculation
+        object.__setattr__(self, "_calculation", calculation)
 
     @property
     def order(self) -> str:
