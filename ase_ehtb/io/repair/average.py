@@ -1,15 +1,17 @@
 """One ordered cell, whose bands are filled as the disordered crystal fills them."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 from ase.data import atomic_numbers
+from scipy.sparse.csgraph import connected_components
 
 from ase_ehtb.errors import StructureError
 from ase_ehtb.io.cif.formula import formula_text
 from ase_ehtb.io.occupancy import OCCUPANCY_TOLERANCE
-from ase_ehtb.io.repair.alternatives import Alternatives
+from ase_ehtb.io.repair.alternatives import WHOLE, Alternatives
 from ase_ehtb.io.repair.arrangement import Tiling, arrange, build
 from ase_ehtb.io.repair.counts import Census
 from ase_ehtb.io.repair.elements import group, is_transition_metal, oxidation_states
@@ -24,6 +26,7 @@ def average(options: Alternatives, ions: Ions) -> Ordered:
     """Return the likeliest whole atoms, with the electrons of the others as the cell's charge."""
     census, tiling = Census.of(options), Tiling(np.eye(3, dtype=int))
     winners, positions = _plain_sites(options, ions.charges)
+    winners |= _linked_sites(options, winners)
     goals = census.amounts.copy()
     for index, wins in winners.items():
         goals[options.pieces[index].kind] += wins - options.pieces[index].share
@@ -99,6 +102,33 @@ def _plain_sites(options: Alternatives, charges: np.ndarray) -> tuple[dict[int, 
         weights = shares * (names == names[best])
         positions[atoms[best]] = weights @ places / weights.sum() - site[best][1]
     return winners, positions
+
+
+def _linked_sites(options: Alternatives, settled: Collection[int]) -> dict[int, bool]:
+    """Fill the likeliest of a network of one ion's rival sites wholly, or none of them.
+
+    The nearest whole number of atoms would break the symmetry: Na0.7CoO2 would have Na in one of
+    its two layers. A network that the likeliest site cannot stand for is left open.
+    """
+    pieces, kinds, winners = options.pieces, options.kinds, dict[int, bool]()
+    links = np.zeros((kinds.max(initial=0) + 1,) * 2, bool)
+    for kind, rivals in zip(kinds, options.rivals):
+        links[kind, [kinds[other] for other, _ in rivals]] = True
+    networks = connected_components(links, directed=False)[1][kinds]
+    bonds = (rule for rule in options.rules if rule.is_bond or rule.high == 0)
+    barred = {*settled, *(piece for rule in bonds for (piece, _), _ in rule.terms)}
+    for network in np.unique(networks):
+        members = np.flatnonzero(networks == network).tolist()
+        atoms = np.concatenate([pieces[index].atoms for index in members])
+        names = {options.crystal.site(atom).element for atom in atoms}
+        if len(names) > 1 or len(atoms) > len(members) or barred.intersection(members):
+            continue
+        best = kinds[max(members, key=lambda index: round(pieces[index].share, 6))]
+        filling = options.shares[atoms].sum() / (kinds[members] == best).sum()
+        if not links[best, best] and filling <= 1 + WHOLE:
+            filled = filling >= 0.5 - OCCUPANCY_TOLERANCE
+            winners |= {index: bool(filled and kinds[index] == best) for index in members}
+    return winners
 
 
 def _check(options: Alternatives, ions: Ions, present: np.ndarray, there: np.ndarray) -> None:

@@ -63,9 +63,10 @@ def count_hydrogens(skeleton: Skeleton, wanted: Wanted) -> Counts:
         doubtful = problem.names(problem.solve(total=False, unlike=free) or best or free, free)
         raise StructureError(
             f"Hydrogen cannot be added: the formula has {wanted.total[0]} H in the cell, but the "
-            f"bond lengths and angles call for {present + free.added.sum()}. The least certain "
-            f"atoms are {name_list(doubtful) or 'none'}. Check the formula and the coordinates; H "
-            "on metals or on disordered solvent must be added to the file."
+            f"bond lengths and angles call for {present + free.added.sum()}. "
+            + (f"The least certain atoms are {name_list(doubtful)}. " if doubtful else "")
+            + "Check the formula and the coordinates; H on metals, on a lone B or on disordered "
+            "solvent must be added to the file."
         )
     if best.added.any():
         problem.check_clear(best, problem.solve(unlike=best), _CLEAR, "the formula")

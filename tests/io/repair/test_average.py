@@ -29,6 +29,11 @@ def layered(li, metal="Co"):
     return mixed((2.82, 2.82, 14.05, 90, 90, 120), "R-3m", *sites)
 
 
+def cobaltate(first, second):
+    sites = (first, "0 0 .25"), (second, "2/3 1/3 .25"), ("Co", "0 0 0"), ("O", "1/3 2/3 .09")
+    return mixed((2.83, 2.83, 10.9, 90, 90, 120), "P63/mmc", *sites)
+
+
 def arsenide(a, fe, x="As"):
     sites = (a, "0 0 0"), (fe, ".5 0 .25"), (x, "0 0 .354")
     return mixed((3.96, 3.96, 13.0, 90, 90, 90), "I4/mmm", *sites)
@@ -95,6 +100,9 @@ FILLINGS = {
     "empty chains": (ybco("O.3"), "Ba2Cu3O6Y", -0.6),
     "cathode": (layered("Li.6"), "CoLiO2", -0.4),
     "half cathode": (layered("Li.5"), "CoLiO2", -0.5),
+    "two rival sites": (cobaltate("Na.25", "Na.45"), "CoNaO2", -0.3),
+    "two half-filled layers": (cobaltate("Na.25", "Na.25"), "CoNaO2", -0.5),
+    "two thin layers": (cobaltate("Na.1", "Na.25"), "CoO2", 0.35),
     "wüstite": (rock_salt("Fe.92", "O", 4.3), "FeO", -0.16),
     "Ni and Mg": (rock_salt("Ni.6 Mg.4", "O"), "NiO", 0),
     "Mg and Ni": (rock_salt("Ni.3 Mg.7", "O"), "MgO", 0),
@@ -255,3 +263,9 @@ def test_alternative_locations_in_a_pdb_file():
     atoms, _ = read_text("".join(line.format(*row) for row in rows), "a.pdb", disorder="average")
     assert not atoms.pbc.any() and not atoms.get_initial_charges().any()
     assert np.allclose(atoms.positions, [row[1:4] for row in rows if row[4] > 0.5])
+
+
+def test_anions_between_the_sites_leave_the_symmetry_whole():
+    sites = ("Pb", "0 0 0"), ("F.8", ".25 .25 .25"), ("F.0333", ".5 .37 .37")
+    atoms, _ = read_text(mixed(5.94, "Fm-3m", *sites), disorder="average")
+    assert (atoms.get_chemical_formula(), space_group(atoms, 1e-6)[0]) == ("F8Pb4", 225)
