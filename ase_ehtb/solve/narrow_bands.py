@@ -25,6 +25,7 @@ _CHEAP = 3e6  # k-points × orbitals³ that take a few hundredths of a second
 _CORRELATED = [*range(22, 30), 44, 45, 76, 77]  # Ti–Cu, Ru, Rh, Os and Ir
 _LATER_D = [*range(39, 49), *range(71, 81)]  # 4d and 5d
 _LATER_U = 2.0  # eV; theirs in an oxide or halide. Softer anions screen it away.
+_POST_TRANSITION = [31, 32, 49, 50, 51, 81, 82, 83]  # their s and p electrons pair, as in BaBiO3
 _ANIONS = [8, 9, 17, 35, 53]
 _CHALCOGENS, _MOST_CORRELATED = [16, 34, 52], range(24, 29)  # with S to Te, only Cr–Ni
 _NON_METALS = [*_ANIONS, *_CHALCOGENS, 1, 6, 7, 15, 33]
@@ -158,6 +159,7 @@ def _repulsions(model: Model, builder: Builder, settings: Settings) -> np.ndarra
     single = np.bincount(orbitals.atoms, orbitals.correlated, len(atoms)) == 1
     usual = free_atoms.hardness(atoms, missing=0)
     usual[np.isin(atoms.numbers, _LATER_D)] = _LATER_U * np.isin(atoms.numbers, _ANIONS).any()
+    usual[np.isin(atoms.numbers, _POST_TRANSITION)] = 0
     return np.where(single & ~np.isnan(stated), stated, usual)
 
 

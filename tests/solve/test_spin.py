@@ -351,3 +351,10 @@ def test_states_as_rows_of_a_table():
     row = dataclasses.asdict(state)
     assert [*row] == ["start", "energy", "magmom", "magmoms", "gap", "atoms"]
     assert row["gap"] == state.gap > 1
+
+
+def test_a_doped_bismuthate_is_not_called_magnetic():
+    places = [(0, 0, 0), (0.5, 0.5, 0.5), *(0.5 - np.eye(3) / 2)]
+    atoms = Atoms("BaBiO3", scaled_positions=places, cell=[4.29] * 3, pbc=True)
+    attach(atoms, charge=0.4, kpts=(4, 4, 4))
+    assert not narrow_warnings(atoms)
