@@ -249,7 +249,7 @@ class ExtendedHuckel(Builder):
                 "soc=True (--soc) gives every element its usual ξ."
             )
         d_metals = all(21 <= z <= 30 or 39 <= z <= 48 or 72 <= z <= 80 for z in atoms.numbers)
-        if self.hubbard is True and d_metals and atoms.pbc.any() and self.needs_spin(atoms):
+        if self.hubbard is True and d_metals and atoms.pbc.all() and self.needs_spin(atoms):
             warn(
                 f"The usual U were made for oxides, and are far too large for {formula_of(atoms)}. "
                 "For a magnetic metal, use spinpol=True (--spinpol) in place of hubbard."
