@@ -17,6 +17,8 @@ from scipy.linalg import cython_blas, cython_lapack
 
 _BLOCK = 64  # workspace columns, enough for LAPACK's blocked algorithms
 _WIDE_BLOCKS_FROM = 1000  # orbitals; smaller matrices reduce faster in narrow blocks
+_SYMMETRIC_FROM = 105  # orbitals; below, two whole triangular solves beat the symmetric routine
+_BLOCKED_FROM = 80  # orbitals; below, vectors are transformed back faster without blocks
 _ROUTINES = (
     *("dpotrf", "dsygst", "dsytrd", "dormtr", "dtrmm", "dtrsm", "dsterf", "dstedc"),
     *("zpotrf", "zhegst", "zhetrd", "zunmtr", "ztrmm", "ztrsm"),
@@ -91,7 +93,12 @@ class Reduction:
         self._factors = None if overlaps is None else np.ascontiguousarray(overlaps, dtype)
         if self._factors is not None:
             self._run("dpotrf", "zpotrf", b"L", n, self._factors, n)
-            self._run("dsygst", "zhegst", 1, b"L", n, self._reflectors, n, self._factors, n)
+            if n < _SYMMETRIC_FROM:
+                solve = (b"N", n, n, np.ones(1, dtype), self._factors, n, self._reflectors, n)
+                self._run("dtrsm", "ztrsm", b"L", b"L", b"N", *solve)
+                self._run("dtrsm", "ztrsm", b"R", b"L", b"C", *solve)
+            else:
+                self._run("dsygst", "zhegst", 1, b"L", n, self._reflectors, n, self._factors, n)
         self._diagonal, self._off = np.empty((2, self._count, n))
         self._tau = np.empty((self._count, n), dtype)
         work = np.empty(n * (8 if n < _WIDE_BLOCKS_FROM else _BLOCK), dtype)
@@ -124,7 +131,7 @@ class Reduction:
         spaces = (work, len(work), integers, len(integers))
         _for_each(self._count, "dstedc", b"I", n, values, self._off.copy(), vectors, n, *spaces)
         del spaces
-        work = np.empty((count + _BLOCK + 1) * _BLOCK, dtype)
+        work = np.empty(count + 1 if n < _BLOCKED_FROM else (count + _BLOCK + 1) * _BLOCK, dtype)
         vectors = vectors[:, :count].astype(dtype, order="C")
         operands = (self._reflectors, n, self._tau, vectors, n, work, len(work))
         self._run("dormtr", "zunmtr", b"L", b"L", b"N", n, count, *operands)

@@ -46,7 +46,10 @@ def wide_integers(monkeypatch):
 @pytest.mark.parametrize("kind", [float, complex])
 class TestStates:
     @pytest.mark.parametrize("compact", [True, False])
-    def test_staged(self, kind, overlap, compact):
+    @pytest.mark.parametrize("large_from", [0, 1000])
+    def test_staged(self, kind, overlap, compact, large_from, monkeypatch):
+        for name in ("_SYMMETRIC_FROM", "_BLOCKED_FROM"):
+            monkeypatch.setattr(lapack, name, large_from)
         assert lapack.is_usable()
         matrices = problem(kind, overlap)
         reduction = lapack.Reduction(*copies(matrices))
