@@ -91,17 +91,17 @@ class ExtendedHuckel(Builder):
             *(np.array([table.get(name, 0.0) for name in names]) for table in (hubbard, counts)),
         )
 
-    def _couplings(self, atoms: Atoms) -> dict[str, dict[int, float]] | None:
+    def couplings(self, atoms: Atoms) -> dict[str, dict[int, float]] | None:
         return spin_orbit_values(self.basis, set(self._names(atoms)), self.soc)
 
     def count_orbitals(self, atoms: Atoms) -> int:
         """Return the model's size, without building it."""
         count = sum(self.basis[name].size * n for name, n in Counter(self._names(atoms)).items())
-        return count if self._couplings(atoms) is None else 2 * count
+        return count if self.couplings(atoms) is None else 2 * count
 
     def build(self, atoms: Atoms) -> RealSpaceModel:
         """Return the model of `atoms`."""
-        couplings, model = self._couplings(atoms), self._build_spatial(atoms)
+        couplings, model = self.couplings(atoms), self._build_spatial(atoms)
         self._warn_of_interactions(atoms)
         if couplings is None:
             return model
@@ -140,7 +140,7 @@ class ExtendedHuckel(Builder):
 
     def gradient(self, atoms: Atoms, weights: Weights) -> Gradient:
         check_differentiable(self.basis, atoms)
-        if self._couplings(atoms) is not None:  # both spins have the same entries
+        if self.couplings(atoms) is not None:  # both spins have the same entries
             on_h, on_s = (w.reshape(2, -1).sum(axis=0) for w in (weights.on_h, weights.on_s))
             weights = Weights(on_h, on_s, weights.on_site.reshape(-1, 2).sum(axis=1))
         orbitals, total, stop = self._orbitals(atoms), Gradient.zero(len(atoms)), 0

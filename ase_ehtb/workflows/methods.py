@@ -51,7 +51,7 @@ def methods(calculation: Calculation, summary: Mapping[str, Any], width: float |
         text += [f"Spin moments were iterated with {' and '.join(terms) or 'no exchange'}."]
         if settings.magmom is not None:
             text += [f"The total moment was fixed at {settings.magmom:g} μB."]
-    if couplings := builder._couplings(atoms):
+    if couplings := builder.couplings(atoms):
         xi = {f"{n} {LETTERS[l]}": x for n in shells for l, x in couplings[n].items()}
         text += [f"Spin–orbit coupling was included as ξ L·S, with ξ = {_energies(xi) or 0}."]
     else:
