@@ -16,6 +16,7 @@ from ase_ehtb.structure.neighbors import periodic_cell
 # Many runs are needed, and their errors largely cancel, so a small model gets the coarser
 # mesh of one with this many orbitals.
 _SIZE = 300
+_DEAR, _LEAST_LENGTH = 150, 14.0  # orbitals; the Å that such a large insulator gets
 
 
 def shared_settings(calculation: Calculation, modulation: Modulation | None = None) -> Settings:
@@ -34,6 +35,8 @@ def shared_settings(calculation: Calculation, modulation: Modulation | None = No
     else:
         model, metal = calculation.bare_model, not calculation.repulsion.hubbard.any()
         mesh = model.default_mesh(calculation.symmetry, metal, size=max(model.size, _SIZE))
+        if not metal and model.size > _DEAR:
+            mesh = mesh_for_length(calculation.atoms, _LEAST_LENGTH, calculation.symmetry)
     if modulation is None:
         return replace(settings, kpts=_keyword(np.array(mesh.size), mesh))
     if not calculation.builder.transferable:

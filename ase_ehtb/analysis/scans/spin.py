@@ -56,9 +56,9 @@ class SpinState:
             return "non-magnetic"
         if large.min() * large.max() > 0:
             return "ferromagnetic"
-        # Vectors may cant.
-        least = _NO_MOMENT if self.magmoms.ndim == 1 else 0.05 * np.abs(moments).max()
-        return "antiferromagnetic" if abs(moments.sum()) < least else "ferrimagnetic"
+        least = _NO_MOMENT if self.magmoms.ndim == 1 else 0.2 * np.abs(moments).sum()  # for canting
+        is_balanced = np.linalg.norm(self.magmoms.sum(axis=0)) < least
+        return "antiferromagnetic" if is_balanced else "ferrimagnetic"
 
 
 @dataclass(frozen=True, eq=False)
