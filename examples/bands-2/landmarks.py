@@ -20,6 +20,8 @@ def valleys():
     )
     arsenide = [(L, 0, G, 0, 0.25, 0.35), (X, 0, G, 0, 0.4, 0.55)]
     yield Levels("GaAs", bulk("GaAs", "zincblende", a=5.653), arsenide, 10)
+    # Copper's sp band, as in PBE: well under E_F at L, which makes the necks, and above it at X.
+    yield Levels("Cu", bulk("Cu"), [(X, 0, L, 0, 2.2, 2.6), (L, 0, X, -1, 0.4, 0.9)], 10)
     layers = {
         "MoS2": (3.16, 3.17),
         "MoSe2": (3.29, 3.34),

@@ -14,6 +14,7 @@ from targets import Bands, Gap
 MAGNETIC = {"V", "Cr", "Mn", "Fe", "Co", "Ni"}
 WEIGHTS = {"simple": 4.8, "complex": 3.3, "hse": 1.0, "magnet": 0.75, "other U": 0.5, "bands": 0.4}
 EMPHASIS = {"Cu fcc": 25, "Ag fcc": 5, "Au fcc": 5, "CsPbI3 perovskite": 4}
+EMPHASIS |= {name: 3 for name in data.BANDS if name.endswith("packed")}
 OPEN = 0.1  # eV; a computed gap below this says nothing about the true one
 
 
@@ -125,6 +126,8 @@ def calibrate_bands(bands, gaps, tables):
             errors.append(target.gap - target.computed)
     found = calibrate.corrections(known, errors, [(t.symbols, t.computed) for t in wanted])
     for target, correction in zip(wanted, found):
+        # No measured solid is like a molecular crystal or a lead halide perovskite.
+        correction *= target.name not in EMPHASIS
         target.gap = max(target.computed + correction, 0.4 * target.computed)
         target.gap_weight = weight("bands", target.gap) * EMPHASIS.get(target.name, 1)
 

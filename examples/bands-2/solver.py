@@ -1,10 +1,5 @@
 """Damped Gauss–Newton steps, in the variables in which the prior is a unit Gaussian."""
 
-import mmap
-import os
-import pickle
-import signal
-import tempfile
 from itertools import pairwise
 
 import data
@@ -27,31 +22,8 @@ def _attempt(target, tables, survey):
 
 
 def evaluate(targets, tables, surveys):
-    """Return each target's rows. A helper of low priority works from the end, as far as it gets."""
-    done, parent = np.frombuffer(mmap.mmap(-1, 8), "i8"), os.getpid()
-    with tempfile.NamedTemporaryFile() as file:
-        if not (helper := os.fork()):
-            try:
-                os.setpriority(os.PRIO_PROCESS, 0, 19)
-                for target, survey in zip(targets[::-1], surveys[::-1]):
-                    if os.getppid() != parent:
-                        break
-                    pickle.dump((_attempt(target, tables, survey), target.state), file)
-                    file.flush()
-                    done += 1
-            finally:
-                os._exit(0)
-        rows = []
-        while len(rows) + done[0] < len(targets):
-            rows.append(_attempt(targets[len(rows)], tables, surveys[len(rows)]))
-        os.kill(helper, signal.SIGKILL)
-        os.waitpid(helper, 0)
-        with open(file.name, "rb") as results:
-            rest = [pickle.load(results) for _ in targets[len(rows) :]]
-    for target, (found, state) in zip(targets[len(rows) :], rest[::-1]):
-        target.state = state
-        rows.append(found)
-    return rows
+    """Return each target's rows; `surveys` says how hard each looks for its band edges."""
+    return [_attempt(target, tables, survey) for target, survey in zip(targets, surveys)]
 
 
 def _weights(rows):
