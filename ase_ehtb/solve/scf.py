@@ -4,6 +4,7 @@ With U, the orbitals may order and so lower the symmetry. A first, rough solutio
 symmetry shows which operations survive, and the k-points that were asked for use just those.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from ase_ehtb.basis.free_atoms import hardness
 from ase_ehtb.basis.ions import high_spin_moment
-from ase_ehtb.errors import ParameterError, warn
+from ase_ehtb.errors import ConvergenceError, ParameterError, warn
 from ase_ehtb.kspace.mesh import KSet, mesh_for_length
 from ase_ehtb.kspace.symmetry import Symmetry
 from ase_ehtb.model.base import Model
@@ -93,9 +94,24 @@ class Iteration:
             return self._solve(field, start, None, _ROUGH_TOLERANCE)[0]
 
         first = solve(self.moments)
+        if self._may_pair(first.output):
+            with suppress(ConvergenceError):
+                return min(first, solve(0 * self.moments), key=lambda end: end.trial.value)
         if (factors := self._to_high_spin(first.output)).max() <= 1:
             return first
         return min(first, solve((self.moments.T * factors).T), key=lambda end: end.trial.value)
+
+    def _may_pair(self, x: np.ndarray) -> bool:
+        """Tell whether moments that nobody asked for are on ions that can be low-spin d⁶ or d⁸."""
+        model, filling = self.model, self.filling
+        if (
+            model.atoms.has("initial_magmoms")
+            or filling.magmom is not None
+            or filling.electrons % 2
+        ):
+            return False
+        late = np.isin(model.valence[self.repulsion.hubbard > 0], (8, 9, 10)).all()
+        return bool(late and np.linalg.norm(x[self._unreduced.kinds == "moment"]) > _PAIRED)
 
     def _to_high_spin(self, x: np.ndarray) -> np.ndarray:
         """Return factors (atom,) on the initial moments that have ended in a low-spin state.

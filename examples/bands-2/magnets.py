@@ -7,7 +7,7 @@ from engine import Hamiltonian, eigenstates
 from parameters import AT
 from scipy.optimize import brentq
 from scipy.special import expit
-from targets import Gap, _rivals
+from targets import Gap
 
 WIDTH, MIXING, CHARGE_MIXING = 0.05, 0.7, 0.3
 
@@ -103,12 +103,9 @@ class Magnet(Gap):
         if filled[0] == filled[1] and np.abs(state["n"][0] - state["n"][1]).max() < 0.02:
             state["n"], filled = state["n"].mean(0) + 0 * state["n"], filled[:1]
         extras = [self.dense(blocks) for blocks in potential]
+        self.spins = list(zip(filled, extras))
         if survey or "kpts" not in state:
-            levels = [
-                model.levels(self.points, range(f - 1, f + 1), v) for f, v in zip(filled, extras)
-            ]
-            edges = np.transpose([np.max(levels, 0)[:, 0], np.min(levels, 0)[:, 1]])
-            state["kpts"] = self.points[_rivals(self.points, edges, 1, 0.25)]
+            self.survey(model, 4 if self.crystal.size < 40 else 1)
         overlaps, parts = self.crystal.overlaps(tables, state["kpts"], True), []
         for spin, count in enumerate(filled):
             bands = range(count - 3, count + 3)
@@ -118,6 +115,11 @@ class Magnet(Gap):
                 raw[:, :, self.sites, column] = shares.real.sum(2).swapaxes(1, 2)
             parts.append((levels, raw, np.broadcast_to(np.array(bands) < count, levels.shape)))
         return self.row(*map(np.concatenate, zip(*parts)))
+
+    def edges(self, model, kpts, spinors=False):
+        """Return the top valence level and the lowest conduction level of either spin."""
+        levels = [model.levels(kpts, range(count - 1, count + 1), v) for count, v in self.spins]
+        return np.transpose([np.max(levels, 0)[:, 0], np.min(levels, 0)[:, 1]])
 
     def mesh(self, length):
         """Return a mesh that time reversal alone reduces, if the order breaks the symmetry."""

@@ -35,7 +35,9 @@ def mean(found, key="error"):
 
 def misses(found):
     """Return each error as a multiple of the shipped half width."""
-    magnetic = (row["order"].endswith("magnetic") and row["order"] != "non-magnetic" for row in found)
+    magnetic = (
+        row["order"].endswith("magnetic") and row["order"] != "non-magnetic" for row in found
+    )
     widths = [gap_errors.half_width(r["gap"], r["symbols"], m) for r, m in zip(found, magnetic)]
     return np.array([row["error"] for row in found]) / widths
 
@@ -50,33 +52,49 @@ def print_errors():
             closed = np.mean([row["gap"] < OPEN for row in found])
             print(f"{kind}: {len(found)} solids, {mean(found):.3f} eV, {closed:.0%} closed", end="")
             for name in ("hse06", "mbj", "pbe") if kind in MEASURED else ():
-                print(f"; {name} {np.mean([abs(r[name] - r['true']) for r in found if name in r]):.2f}", end="")
+                print(
+                    f"; {name} {np.mean([abs(r[name] - r['true']) for r in found if name in r]):.2f}",
+                    end="",
+                )
             if kind == "insulator":
                 print(f"; under 6 eV {mean([row for row in found if row['true'] < 6]):.3f}", end="")
             print()
         if metals := rows(["metal"], shares):
-            print(f"metal: {len(metals)} solids, {np.mean([r['gap'] > OPEN for r in metals]):.1%} open")
+            print(
+                f"metal: {len(metals)} solids, {np.mean([r['gap'] > OPEN for r in metals]):.1%} open"
+            )
             found = misses(rows(MEASURED, shares))
-            print(f"interval: holds {np.mean(found <= 1):.0%}; 80% at {np.quantile(found, 0.8):.2f} widths")
+            print(
+                f"interval: holds {np.mean(found <= 1):.0%}; 80% at {np.quantile(found, 0.8):.2f} widths"
+            )
     magnets = [row for row in rows(["magnet"]) if row["order"] not in ("", "non-magnetic")]
     if magnets:
         print(f"magnets: 80% at {np.quantile(misses(magnets), 0.8):.2f} widths")
     both = [r for r in rows(("metal", *MEASURED, *COMPUTED)) if r["order"] == "non-magnetic"]
     apart = np.abs([float(row["engine"]) - row["gap"] for row in both])
-    print(f"engine against calculator, {len(both)} solids: mean {apart.mean():.3f}, most {apart.max():.2f} eV")
+    print(
+        f"engine against calculator, {len(both)} solids: mean {apart.mean():.3f}, most {apart.max():.2f} eV"
+    )
 
 
 def draw(path):
     """Save the left-out gaps against the measured and the HSE ones."""
     figure = Figure((8, 4), layout="constrained")
-    for ax, kinds, name, top in zip(figure.subplots(1, 2), (MEASURED, COMPUTED), ("Measured", "HSE"), (15, 12)):
+    for ax, kinds, name, top in zip(
+        figure.subplots(1, 2), (MEASURED, COMPUTED), ("Measured", "HSE"), (15, 12)
+    ):
         ax.plot([0, top], [0, top], color="0.6", lw=0.8, zorder=0)
         for kind, marker in zip(kinds, "os^"):
             found = rows([kind])
             points = np.transpose([(row["true"], row["gap"]) for row in found])
             label = f"{LABELS.get(kind, kind)} ({len(found)}): {mean(found):.2f} eV"
             ax.scatter(*points, 14, marker=marker, alpha=0.7, lw=0, label=label, clip_on=False)
-        ax.set(xlim=(0, top), ylim=(0, 15.5), xlabel=f"{name} gap (eV)", ylabel="bands-2, left out (eV)")
+        ax.set(
+            xlim=(0, top),
+            ylim=(0, 15.5),
+            xlabel=f"{name} gap (eV)",
+            ylabel="bands-2, left out (eV)",
+        )
         ax.legend(frameon=False, loc="upper left", title="Mean absolute error", alignment="left")
     figure.savefig(path, dpi=130)
 

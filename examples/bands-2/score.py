@@ -73,7 +73,9 @@ def main(directory, share):
     for i, (name, kind, solid) in enumerate(solids):
         if (name, kind) in done:
             continue
-        checked = share == "test" and (i % 10 == 0 or (solid["gap"] and el.correlated(solid["symbols"])))
+        checked = share == "test" and (
+            i % 10 == 0 or (solid["gap"] and el.correlated(solid["symbols"]))
+        )
         found = calculated(solid) if checked or kind in ("simple", "complex") else ("", "")
         row = name, kind, share, solid["gap"], round(engine_gap(solid, tables), 3), *found
         with TABLE.open("a") as file:

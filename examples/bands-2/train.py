@@ -27,7 +27,7 @@ BLIND = np.repeat([300, 100, 30, 10, 3, 1], 4)
 STAGES = {
     "blind": (len(BLIND), {"training"}),
     "training": (12, {"training"}),
-    "validation": (14, {"training", "validation"}),
+    "validation": (18, {"training", "validation"}),
     "final": (4, {"training", "validation", "test"}),
 }
 SURVEY, RESTART = 7, 40  # steps between searches for a solid's edges, and for its spin state
@@ -72,6 +72,8 @@ def full_steps(space, values, shares, first, states):
 def _effort(target, age):
     if isinstance(target, Magnet) and age % RESTART == 0:
         return 2
+    if target.kind == "monoxide":
+        return 1
     surely_metal = not target.gap and target.state.get("gap", 0) < -1
     return int(age % (3 * SURVEY if surely_metal else SURVEY) == 0)
 

@@ -88,9 +88,13 @@ def test_spin_orbit_coupling_inverts_bismuth_selenide():
         model = calculator(atoms, soc=soc).model
         h, s = model.matrices(GAMMA)
         lower = np.linalg.cholesky(s)
-        vector = np.linalg.eigh(np.linalg.solve(lower, np.linalg.solve(lower, h).conj().T))[1][:, top]
+        vector = np.linalg.eigh(np.linalg.solve(lower, np.linalg.solve(lower, h).conj().T))[1][
+            :, top
+        ]
         state = np.linalg.solve(lower.conj().T, vector)
-        shares.append((state.conj() * (s @ state)).real[atoms.numbers[model.orbitals.atoms] == 83].sum())
+        shares.append(
+            (state.conj() * (s @ state)).real[atoms.numbers[model.orbitals.atoms] == 83].sum()
+        )
     assert shares[0] < 0.3 and shares[1] > 0.5
 
 
@@ -116,7 +120,9 @@ def test_cations_are_positive(atoms, cation):
     assert (atoms.get_charges()[atoms.symbols == cation] > 0.2).all()
 
 
-@pytest.mark.parametrize("name", ["C diamond", "LiH rocksalt", "CsAu CsCl-type", "ScNiSb half-Heusler"])
+@pytest.mark.parametrize(
+    "name", ["C diamond", "LiH rocksalt", "CsAu CsCl-type", "ScNiSb half-Heusler"]
+)
 def test_s_stays_well_conditioned_under_compression(name):
     atoms = solid(name)
     atoms.set_cell(0.95 * atoms.cell, scale_atoms=True)
