@@ -15,6 +15,7 @@ from ase_ehtb.basis.gap_errors import half_width
 from ase_ehtb.calculators.ehtb import EHTB
 from ase_ehtb.errors import EHTBWarning, warn
 from ase_ehtb.kspace.mesh import mesh_for_length
+from ase_ehtb.kspace.symmetry import find_symmetry
 from ase_ehtb.solve.calculation import Calculation, calculation_of
 from ase_ehtb.solve.edges import may_be_metal, sampled_edges
 from ase_ehtb.solve.mulliken import shell_populations, spin_moments
@@ -24,7 +25,9 @@ from ase_ehtb.structure.stated import set_moments
 
 BASIS = "bands-2"
 _ORDERS = 3  # antiparallel ones to try
-_SEARCH_LENGTH = 8.0  # Å; the mesh on which orders are compared, for 60 orbitals or more
+_LARGE = 150  # orbitals; a larger cell tries the likeliest alone
+_FEW_ATOMS = 6
+_SEARCH_LENGTH, _FINAL_LENGTH = 8.0, 11.0  # Å; the meshes to compare orders on, and for the lowest
 _SEARCH_SMEARING = 0.05  # eV
 _NO_MOMENT = 0.05  # μB
 
@@ -99,23 +102,32 @@ def _is_closed_shell(states: States) -> bool:
 def _compare_orders(first: Calculation) -> SpinStates:
     """Return the spin states on a coarse mesh."""
     atoms, basis = first.atoms, Basis.load(BASIS)
-    size = sum(basis[symbol].size for symbol in atoms.symbols)
-    mesh = mesh_for_length(atoms, _SEARCH_LENGTH * max(60 / size, 1) ** 0.35, first.symmetry)
-    keywords: dict[str, Any] = {"kpts": {"size": mesh.size, "gamma": True}}
+    keywords = _coarse(atoms, _SEARCH_LENGTH)
     # The coupling on other atoms than those with a U hardly changes which order is lowest.
     correlated = atoms.symbols[first.repulsion.hubbard > 0]
     if atoms.get_initial_magnetic_moments().ndim == 1:
         keywords["soc"] = None if any(basis[s].needs_soc for s in correlated) else False
-    coarse = EHTB(atoms=atoms.copy(), basis=BASIS, smearing=_SEARCH_SMEARING, **keywords)
-    return spin_states(coarse, orders=_ORDERS)
+    coarse = EHTB(atoms=atoms.copy(), basis=BASIS, **keywords)
+    size = calculation_of(coarse).builder.count_orbitals(atoms)
+    return spin_states(coarse, orders=_ORDERS if size <= _LARGE else 1)
+
+
+def _coarse(atoms: Atoms, length: float) -> dict[str, Any]:
+    """Return the keywords for a mesh of `length` Å, which is finer if the cell is small."""
+    cell = EHTB(basis=BASIS, soc=False)._calculation_for(atoms)
+    length *= max(60 / cell.builder.count_orbitals(atoms), 1) ** 0.35
+    mesh = mesh_for_length(atoms, length, find_symmetry(atoms, atoms.numbers, True))
+    return {"kpts": {"size": mesh.size, "gamma": True}, "smearing": _SEARCH_SMEARING}
 
 
 def _calculator(state: SpinState) -> tuple[EHTB, str]:
-    """Return a calculator with the default settings in this state, and the order's name."""
+    """Return a calculator for this state, and the order's name."""
     atoms, magnetic = state.atoms.copy(), np.abs(state.magmoms).max() > _NO_MOMENT
     if not magnetic:
         set_moments(atoms, np.zeros(len(atoms)))
-    calc = EHTB(atoms=atoms, basis=BASIS)
+    # To iterate on the default mesh would take long, and change neither the order nor the gap.
+    dear = len(atoms) > _FEW_ATOMS or may_be_metal(state._calculation.states)
+    calc = EHTB(atoms=atoms, basis=BASIS, **_coarse(atoms, _FINAL_LENGTH) if dear else {})
     with warnings.catch_warnings():  # the search has shown that moments gain nothing
         warnings.filterwarnings("ignore", "The initial moments are zero", EHTBWarning)
         calculation_of(calc).iteration  # noqa: B018

@@ -21,7 +21,8 @@ Cd 1.5 5.7 1.2 11.7; In 1.65 8.2 2.5; Sn 1.8 10.5 3.7; Sb 2.0 12.8 4.8; Te 2.25 
 I 2.45 17.4 7.1; Xe 2.6 -1 8.2; Cs 0.65 2.1 0.7 0.6; Ba 0.9 3.2 1.2 1.9; La 1.05 3.6 1.3 2.8;
 Lu 1.1 4.3 1.4 2.1; Hf 1.25 5.1 1.4 2.7; Ta 1.4 5.4 1.4 3.6; W 1.55 5.7 1.4 4.5; Re 1.7 5.9 1.4 5.1;
 Os 1.8 6.1 1.3 5.6; Ir 1.85 5.9 1.1 5.9; Pt 1.9 5.6 0.8 6.2; Au 1.95 5.7 0.8 6.9;
-Hg 1.75 6.8 1.1 9.5; Tl 1.75 9.5 2.4; Pb 1.85 12.0 3.5; Bi 2.0 14.4 4.6
+Hg 1.75 6.8 1.1 9.5; Tl 1.75 9.5 2.4; Pb 1.85 12.0 3.5; Bi 2.0 14.4 4.6;
+Th 1.15 4.2 1.4 3.0
 """
 _ROWS = {s: [*map(float, rest)] for s, *rest in map(str.split, _ATOMS.split(";"))}
 SYMBOLS = tuple(_ROWS)
@@ -30,11 +31,11 @@ NUMBERS = np.array([atomic_numbers[symbol] for symbol in SYMBOLS])
 CHI = np.array([row[0] for row in _ROWS.values()])
 RADIUS = covalent_radii[NUMBERS]
 
-_CLOSED = np.array([0, 2, 10, 18, 36, 54, 86])
+_CLOSED = np.array([0, 2, 10, 18, 36, 54, 86, 118])
 PERIOD = np.searchsorted(_CLOSED, NUMBERS)
 _OUTER = NUMBERS - _CLOSED[PERIOD - 1]
 GROUP = np.where(_OUTER <= 2, _OUTER, 18 - (_CLOSED[PERIOD] - NUMBERS))
-GROUP[INDEX["La"]] = 3
+GROUP[[INDEX["La"], INDEX["Th"]]] = 3, 4
 # A filled d shell counts up to the zinc group. A noble gas has its p electrons only.
 VALENCE = np.where(GROUP <= 12, GROUP, np.where(GROUP == 18, 6, GROUP - 10))
 GROUP[INDEX["He"]] = 18

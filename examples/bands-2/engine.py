@@ -27,6 +27,7 @@ PAIR_OF[*PAIRS.T] = range(len(PAIRS))
 MOMENTUM = np.array([block_diag(*(1j * generators(l)[x] for l in range(3))) for x in range(3)])
 # Where the derivatives by one atom's quantities stand in a state's `raw` slopes.
 # The first 15 are as in the array of values.
+RADIAL = slice(6, 15)
 LEVEL, FIELDS, SOC, HUBBARD, RAW = slice(15, 18), slice(18, 23), slice(23, 25), slice(25, 27), 27
 
 
@@ -203,20 +204,20 @@ class Hamiltonian:
         levels, c = map(np.array, zip(*(eigenstates(*pair, bands) for pair in zip(h, s))))
         y = -levels[:, None] * c + (0 if extra is None else extra @ c)
         if c.shape[1] == self.crystal.size:
-            return levels, self._slopes(overlaps, c, y), c, s @ c
+            return levels, self.slopes(overlaps, c, y), c, s @ c
         halves = zip(np.split(c, 2, axis=1), np.split(y, 2, axis=1))
-        raw, sc = sum(self._slopes(overlaps, *half) for half in halves), s @ c
+        raw, sc = sum(self.slopes(overlaps, *half) for half in halves), s @ c
         share = sum(np.split((sc.conj() * (extra @ c)).real, 2, axis=1))
-        raw[..., SOC] = self._by_shell(share)[..., 1:]
+        raw[..., SOC] = self.by_shell(share)[..., 1:]
         return levels, raw, c, sc
 
-    def _by_shell(self, shares):
+    def by_shell(self, shares):
         """Sum (..., orbital, band) into (..., band, atom, l)."""
         c = self.crystal
         shell = np.eye(3 * len(c.own), dtype="f4")[3 * c.atom + c.l]
         return (shares.swapaxes(-1, -2) @ shell).reshape(*shares.shape[:-2], -1, len(c.own), 3)
 
-    def _slopes(self, overlaps, c, y):
+    def slopes(self, overlaps, c, y):
         """Return c†(dH − ε dS)c by atom; y is (V − ε)c without the fixed potential."""
         crystal, off_site, radial_slopes = self.crystal, overlaps[0], overlaps[1:]
         y, left = y + self.potential @ c, c.conj()
@@ -230,7 +231,7 @@ class Hamiltonian:
         ).real
         products[0] += (left * c).real
         products[5] = (left * (c + sc)).real
-        shells = np.moveaxis(self._by_shell(products), 0, 3)
+        shells = np.moveaxis(self.by_shell(products), 0, 3)
         raw = np.zeros((*shells.shape[:3], RAW), "f4")
         raw[..., : LEVEL.stop] = shells.reshape(*shells.shape[:3], -1)
         padded = np.zeros((2, len(c), c.shape[2], len(crystal.own), 9), "c8")

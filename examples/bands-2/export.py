@@ -13,6 +13,7 @@ HEADER = """\
 # Grunert (mbpt_benchmark, MIT licence) after Borlido et al., and to the HSE gaps of MaterialGo
 # (megnet, BSD licence), on structures of the Materials Project (CC BY 4.0). See docs/gaps.md.
 """
+NOTES = {"Th": "it has no 5f shell, and was fitted to six gaps alone"}
 LANTHANIDE = "its figures are interpolated between La and Lu, and no gap has tested them"
 
 
@@ -42,14 +43,15 @@ def _rows(symbol, e, values, traits):
             "l": "spd"[l],
             "hubbard_with": el.PARTNERS.get(symbol),
             "needs_soc": int(symbol in el.HEAVY),
-            "note": None if symbol in el.INDEX else LANTHANIDE,
+            "note": NOTES.get(symbol) if symbol in el.INDEX else LANTHANIDE,
         }
 
 
 def as_basis(values):
     """Return the set with these values, in which Ce to Yb lie evenly between La and Lu."""
     rows, ends = [], [el.INDEX["La"], el.INDEX["Lu"]]
-    for number, symbol in enumerate(chemical_symbols[1:84], start=1):
+    for number in (*range(1, 84), 90):
+        symbol = chemical_symbols[number]
         if (e := el.INDEX.get(symbol)) is not None:
             rows += _rows(symbol, e, values[:, e], el.TRAITS[e])
         else:

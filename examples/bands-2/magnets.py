@@ -125,4 +125,4 @@ class Magnet(Gap):
         """Return a mesh that time reversal alone reduces, if the order breaks the symmetry."""
         if self.crystal.atoms.get_tags().min() > 0:
             return super().mesh(length)
-        return np.indices((3, 4, 4)).reshape(3, -1).T / 4
+        return np.indices((7, 12, 12)).reshape(3, -1).T / 12

@@ -9,7 +9,7 @@ from data import structure
 from engine import Hamiltonian
 from magnets import Magnet
 from parameters import AT
-from targets import Bands, Gap
+from targets import Bands, Conditioning, Gap
 
 MAGNETIC = {"V", "Cr", "Mn", "Fe", "Co", "Ni"}
 WEIGHTS = {"simple": 4.8, "complex": 3.3, "hse": 1.0, "magnet": 0.75, "other U": 0.5, "bands": 0.4}
@@ -42,6 +42,14 @@ def band_targets(shares):
             jump = np.clip(record["discontinuity"], 0, 0.65 * max(target.kohn_sham, 0))
             target.gap = target.computed = target.kohn_sham + factor * jump
     return targets
+
+
+def floor_targets(shares):
+    """Return the squeezed cells in which S must stay well conditioned."""
+    solids = {name: s for name, s in data.HSE.items() if len(s["symbols"]) <= 4} | data.BANDS
+    return [
+        Conditioning(name, s) for name, s in solids.items() if data.share(s["symbols"]) in shares
+    ]
 
 
 def gap_targets(shares):

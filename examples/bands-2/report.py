@@ -67,9 +67,8 @@ def print_errors():
             print(
                 f"interval: holds {np.mean(found <= 1):.0%}; 80% at {np.quantile(found, 0.8):.2f} widths"
             )
-    magnets = [row for row in rows(["magnet"]) if row["order"] not in ("", "non-magnetic")]
-    if magnets:
-        print(f"magnets: 80% at {np.quantile(misses(magnets), 0.8):.2f} widths")
+    held = misses([row | {"order": "ferromagnetic"} for row in rows(["magnet"])]) <= 1
+    print(f"interval of magnets: holds {held.mean():.0%} of HSE's gaps")
     both = [r for r in rows(("metal", *MEASURED, *COMPUTED)) if r["order"] == "non-magnetic"]
     apart = np.abs([float(row["engine"]) - row["gap"] for row in both])
     print(

@@ -2,9 +2,9 @@
 
 python score.py DIRECTORY validation|test
 
-Each gap is added to left_out.csv as it comes, so a run can be resumed. Measured gaps, and HSE's
-insulators with a U, are those of `estimate_gap`. The other HSE solids are too many for that, and
-get the fit's engine; every tenth of them gets `estimate_gap` too, as a check.
+Each gap is added to left_out.csv as it comes, so a run can be resumed. Measured solids get
+`estimate_gap`. The HSE solids are too many for that, and get the fit's engine; a sample of those in
+the test share gets both.
 """
 
 import csv
@@ -64,7 +64,7 @@ def main(directory, share):
     values = np.load(directory / f"{LAST_BLIND_STAGE[share]}.npy")
     tables, estimate.BASIS = Tables(values), export.as_basis(values)
     solids = [(n, "simple", s) for n, s in data.SIMPLE.items()]
-    solids += [(n, "complex", s) for n, s in data.COMPLEX.items()]
+    solids += [(n, "complex", s) for n, s in data.COMPLEX.items() if "Th" not in s["symbols"]]
     solids += [(n, kind, s) for n, s in data.HSE.items() if (kind := kind_of(s))]
     solids = [entry for entry in solids if data.share(entry[2]["symbols"]) == share]
     if not TABLE.exists():
@@ -73,9 +73,7 @@ def main(directory, share):
     for i, (name, kind, solid) in enumerate(solids):
         if (name, kind) in done:
             continue
-        checked = share == "test" and (
-            i % 10 == 0 or (solid["gap"] and el.correlated(solid["symbols"]))
-        )
+        checked = share == "test" and i % (3 if kind == "magnet" else 10) == 0
         found = calculated(solid) if checked or kind in ("simple", "complex") else ("", "")
         row = name, kind, share, solid["gap"], round(engine_gap(solid, tables), 3), *found
         with TABLE.open("a") as file:

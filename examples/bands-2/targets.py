@@ -13,6 +13,7 @@ from scipy.special import softmax
 
 ABOVE = 4.0  # eV of conduction bands that are fitted
 HANDICAP = np.array([-0.002, 0.002])  # eV; a trial point must beat the edges by this
+FLOOR, SQUEEZE = 0.09, 0.94
 BLUR = 0.08  # eV; states this near an edge share its slope, so that the fit does not hop
 
 
@@ -131,7 +132,7 @@ class Bands(Target):
         rows = [crystal.first[chi.argmin()], crystal.first[chi.argmax()] + 1]
         levels = (h.diagonal() / s.diagonal()).real[rows]
         c = (model.one / np.sqrt(s.diagonal()))[None, :, rows]
-        raw = model._slopes(overlaps, c, -levels * c)[0]
+        raw = model.slopes(overlaps, c, -levels * c)[0]
         self.state["order"] = levels[0] - levels[1]
         return [hinge(crystal, min(levels[0] - levels[1] - 1, 0), raw[:1] - raw[1:], 0.5)]
 
@@ -225,6 +226,32 @@ def _rivals(kpts, edges, count, window):
                 best.append(i)
         chosen += best
     return list(dict.fromkeys(chosen))
+
+
+class Conditioning(Target):
+    """A floor under the eigenvalues of S, with all lengths scaled by `SQUEEZE`."""
+
+    def __init__(self, name, solid):
+        atoms = structure(solid)
+        atoms.set_cell(SQUEEZE * atoms.cell, scale_atoms=True)
+        super().__init__(name, "conditioning", atoms)
+        self.kpts = np.array([[0, 0, 0], [0.5, 0, 0], [0.5, 0.5, 0], [0.5, 0.5, 0.5]])
+
+    def evaluate(self, tables, survey):
+        """Return a row for each eigenvalue under the floor."""
+        if self.state.get("least", 0) > 2 * FLOOR:
+            self.state["least"] -= FLOOR / 2  # it is looked at again in a few steps
+            return []
+        model = Hamiltonian(self.crystal, tables)
+        overlaps = self.crystal.overlaps(tables, self.kpts, True)
+        sizes, vectors = np.linalg.eigh(overlaps[0] + model.one)
+        self.state["least"], small = sizes.min(), sizes < FLOOR
+        if not small.any():
+            return []
+        shares = model.by_shell(2 * (vectors.conj() * (overlaps[1:] @ vectors)).real)
+        raw = np.zeros((small.sum(), len(self.symbols), engine.RAW))
+        raw[..., engine.RADIAL] = np.moveaxis(shares, 0, 3)[small].reshape(*raw.shape[:2], -1)
+        return [hinge(self.crystal, sizes[small] - FLOOR, raw, 60)]
 
 
 class Levels(Target):

@@ -27,8 +27,8 @@ BLIND = np.repeat([300, 100, 30, 10, 3, 1], 4)
 STAGES = {
     "blind": (len(BLIND), {"training"}),
     "training": (12, {"training"}),
-    "validation": (18, {"training", "validation"}),
-    "final": (4, {"training", "validation", "test"}),
+    "validation": (24, {"training", "validation"}),
+    "final": (6, {"training", "validation", "test"}),
 }
 SURVEY, RESTART = 7, 40  # steps between searches for a solid's edges, and for its spin state
 
@@ -46,6 +46,7 @@ def blind_steps(space, values, shares, first, _):
 def full_steps(space, values, shares, first, states):
     """Yield the values after each step on everything."""
     bands = [*problem.band_targets(shares), *landmarks.valleys(), *landmarks.splittings()]
+    bands += problem.floor_targets(shares)
     gaps = problem.gap_targets(shares)
     for target in gaps:
         target.state = states.get((target.kind, target.name), {})
@@ -85,6 +86,8 @@ def summary(targets):
         state = target.state
         if "rms" in state:
             errors.setdefault(target.kind, []).append(state["rms"])
+        elif "least" in state:
+            errors["least of S"] = [min(errors.get("least of S", [1])[0], state["least"])]
         elif "gap" in state:
             error = abs(max(state["gap"], 0) - target.gap) if target.gap else state["gap"] > 0.02
             errors.setdefault(target.kind, []).append(error)

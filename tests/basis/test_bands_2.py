@@ -39,7 +39,7 @@ def calculator(atoms, **keywords):
 
 
 def test_every_element_from_h_to_bi():
-    assert list(BASIS.elements) == chemical_symbols[1:84]
+    assert list(BASIS.elements) == [*chemical_symbols[1:84], "Th"]
 
 
 def test_the_lanthanides_lie_between_la_and_lu_and_say_so():
