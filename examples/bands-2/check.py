@@ -25,6 +25,6 @@ def solve(values):
 levels, raw = solve(values)
 true = EHTB(atoms=atoms, basis=export.as_basis(values)).model.eigenvalues(kpts)[:, bands]
 expected = (crystal.jacobian(raw[0]) * step[:, crystal.elements]).sum(axis=(1, 2))
-change = (solve(values + step)[0] - levels)[0]
+change = (solve(values + step)[0] - solve(values - step)[0])[0] / 2
 print("levels", np.abs(levels - true).max())
 print("slopes", np.abs(change - expected).max() / np.abs(change).max())

@@ -42,38 +42,32 @@ def misses(found):
     return np.array([row["error"] for row in found]) / widths
 
 
+def print_kind(kind, found):
+    """Print one kind's mean error, beside those of DFT or that of its narrower gaps."""
+    closed = np.mean([row["gap"] < OPEN for row in found])
+    parts = [f"{kind}: {len(found)} solids, {mean(found):.3f} eV, {closed:.0%} closed"]
+    for name in ("pbe", "hse06", "mbj") if kind in MEASURED else ():
+        errors = [abs(row[name] - row["true"]) for row in found if name in row]
+        parts.append(f"{name} {np.mean(errors):.2f}")
+    if kind == "insulator":
+        parts.append(f"under 6 eV {mean([row for row in found if row['true'] < 6]):.3f}")
+    print("; ".join(parts))
+
+
 def print_errors():
     """Print the mean errors by kind, and how well the interval holds."""
     for shares in (["validation"], ["test"], ["validation", "test"]):
         print("#", " and ".join(shares))
         for kind in MEASURED + COMPUTED:
-            if not (found := rows([kind], shares)):
-                continue
-            closed = np.mean([row["gap"] < OPEN for row in found])
-            print(f"{kind}: {len(found)} solids, {mean(found):.3f} eV, {closed:.0%} closed", end="")
-            for name in ("hse06", "mbj", "pbe") if kind in MEASURED else ():
-                print(
-                    f"; {name} {np.mean([abs(r[name] - r['true']) for r in found if name in r]):.2f}",
-                    end="",
-                )
-            if kind == "insulator":
-                print(f"; under 6 eV {mean([row for row in found if row['true'] < 6]):.3f}", end="")
-            print()
-        if metals := rows(["metal"], shares):
-            print(
-                f"metal: {len(metals)} solids, {np.mean([r['gap'] > OPEN for r in metals]):.1%} open"
-            )
-            found = misses(rows(MEASURED, shares))
-            print(
-                f"interval: holds {np.mean(found <= 1):.0%}; 80% at {np.quantile(found, 0.8):.2f} widths"
-            )
+            print_kind(kind, rows([kind], shares))
+        opened = [row["gap"] > OPEN for row in rows(["metal"], shares)]
+        print(f"metal: {len(opened)} solids, {np.mean(opened):.1%} open")
+        print(f"the interval holds {np.mean(misses(rows(MEASURED, shares)) <= 1):.0%}")
     held = misses([row | {"order": "ferromagnetic"} for row in rows(["magnet"])]) <= 1
-    print(f"interval of magnets: holds {held.mean():.0%} of HSE's gaps")
+    print(f"that of magnets holds {held.mean():.0%} of HSE's gaps")
     both = [r for r in rows(("metal", *MEASURED, *COMPUTED)) if r["order"] == "non-magnetic"]
-    apart = np.abs([float(row["engine"]) - row["gap"] for row in both])
-    print(
-        f"engine against calculator, {len(both)} solids: mean {apart.mean():.3f}, most {apart.max():.2f} eV"
-    )
+    apart = [abs(float(row["engine"]) - row["gap"]) for row in both]
+    print(f"engine against calculator, {len(both)} solids: {np.mean(apart):.3f} eV on average")
 
 
 def draw(path):
