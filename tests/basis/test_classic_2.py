@@ -129,7 +129,7 @@ def test_samarium_tritelluride_has_the_bands_of_lanthanum_s():
 def test_classic_names_the_set_that_mends_an_element(symbol):
     atoms = Atoms(symbol, cell=[9] * 3, pbc=True)
     assert "--basis classic-2" in advice(atoms, CLASSIC)
-    assert "--basis" not in advice(atoms, SECOND)
+    assert "--basis classic-2" not in advice(atoms, SECOND)
 
 
 def test_standard_elements_and_a_user_s_own_get_no_such_advice():

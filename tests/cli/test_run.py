@@ -66,7 +66,7 @@ def test_printed_summary_and_default_folder(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["run", str(STRUCTURES / "silicon.cif"), "--kpts", "4", "4", "4"]) == 0
     text = capsys.readouterr().out
-    assert all(word in text for word in ("Fd-3m", "4×4×4", "2 atoms", "qualitative", "bands-1"))
+    assert all(word in text for word in ("Fd-3m", "4×4×4", "2 atoms", "qualitative", "bands-2"))
     assert (tmp_path / "silicon_ehtb" / "bands.png").exists()
 
 
