@@ -43,7 +43,8 @@ def caveats_of(
     if any(element.follows_neighbours for element in elements.values()):
         return Caveats(
             ("These parameters are fitted to bands without spin, and not to charges or energies.",),
-            ("Close valleys can swap, and so can direct and indirect.",) * periodic,
+            ("Close valleys can swap, and so can direct and indirect; bands-2 does better.",)
+            * periodic,
             (
                 f"{name!r} is fitted to bands alone. Its empty polarisation shells can "
                 "make a conduction band look bonding, and its atomic levels need not lie in the "

@@ -165,7 +165,7 @@ class Hamiltonian:
     """One crystal with one array of values."""
 
     def __init__(self, crystal, tables):
-        self.crystal, self.tables = c, _ = crystal, tables
+        self.crystal, self.tables, c = crystal, tables, crystal
         self.values = values = tables.values[:, c.species].astype("f4")
         level = np.einsum("lfa,af->al", values[AT["level"]].reshape(3, -1, len(c.own)), c.own)
         sources = tables.values[AT["source"]][:, c.elements].reshape(3, -1, len(c.elements))

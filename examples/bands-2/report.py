@@ -28,9 +28,9 @@ def rows(kinds, shares=("validation", "test")):
     return found
 
 
-def mean(found, key="error"):
-    """Return the mean of a column."""
-    return np.mean([row[key] for row in found])
+def mean(found):
+    """Return the mean absolute error."""
+    return np.mean([row["error"] for row in found])
 
 
 def misses(found):

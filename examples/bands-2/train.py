@@ -27,7 +27,7 @@ BLIND = np.repeat([300, 100, 30, 10, 3, 1], 4)
 STAGES = {
     "blind": (len(BLIND), {"training"}),
     "training": (12, {"training"}),
-    "validation": (24, {"training", "validation"}),
+    "validation": (8, {"training", "validation"}),
     "final": (6, {"training", "validation", "test"}),
 }
 SURVEY, RESTART = 7, 40  # steps between searches for a solid's edges, and for its spin state

@@ -53,7 +53,12 @@ def edges_of(atoms):
 
 
 @pytest.mark.parametrize(
-    ("name", "digest"), [("classic", "a0d055d7ad2499d5"), ("bands-1", "ad5884cc5a06d6b1")]
+    ("name", "digest"),
+    [
+        ("classic", "a0d055d7ad2499d5"),
+        ("bands-1", "ad5884cc5a06d6b1"),
+        ("bands-2", "509e2fec4a96c6cd"),
+    ],
 )
 def test_released_figures_never_change(name, digest):
     rows = Basis.load(name).todict()["rows"]

@@ -104,6 +104,19 @@ def test_copper_has_necks():
     assert at_l[5] < -0.3 and at_x[5] > 0.5 and at_x[4] < -1.2
 
 
+def test_a_low_spin_ion_is_found_without_a_search():
+    places = [(0.5,) * 3, (0,) * 3, (0.26,) * 3, (0.74,) * 3]
+    atoms = Atoms("LiCoO2", scaled_positions=places, cell=[4.96] * 3 + [32.97] * 3, pbc=True)
+    assert calculator(atoms, kpts=centred(3, 3, 3)).get_band_edges().gap > 1.5
+    assert np.abs(atoms.get_magnetic_moments()).max() < 0.01
+
+
+def test_magnesiums_level_lies_above_oxygens():
+    h, s = calculator(bulk("MgO", "rocksalt", a=4.21)).model.matrices(GAMMA)
+    levels = h.diagonal() / s.diagonal()
+    assert levels[0] > levels[10]  # the Bloch sums of Mg 3s and of O 2p
+
+
 @pytest.mark.parametrize(
     ("atoms", "cation"),
     [
