@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from ase_ehtb.errors import LimitError
@@ -19,6 +20,11 @@ def memory_limit() -> float:
             if float(stated) > 0:
                 return float(stated) * 1e9
         raise LimitError(f"{MEMORY_VARIABLE} must be a number of GB above 0, not {stated!r}.")
+    return _machine_limit()
+
+
+@cache
+def _machine_limit() -> float:
     try:
         total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError, OSError):  # Windows has no sysconf

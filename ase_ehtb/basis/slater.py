@@ -10,7 +10,7 @@ cancellation that spoils the textbook A and B functions: about t = ½ for simila
 and about the tighter atom, t = 0, for dissimilar ones.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from math import factorial, sqrt
 
 import numpy as np
@@ -171,6 +171,7 @@ def shell_overlap_slopes(a: Shell, b: Shell, distances: np.ndarray) -> np.ndarra
     return total / distances
 
 
+@lru_cache(maxsize=4096)
 def overlap_range(a: Element, b: Element, tolerance: float) -> float:
     """Return the distance in Å beyond which no overlap of two elements exceeds `tolerance`."""
     softest = min(zeta for shell in a.shells + b.shells for zeta in shell.exponents)

@@ -13,6 +13,11 @@ from ase_ehtb.linalg.lapack import Reduction, is_usable
 BATCHED_UP_TO = 12  # orbitals; below this, the cost of a call outweighs its arithmetic
 
 
+def real_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return Re(a*·b)."""
+    return a.real * b.real + a.imag * b.imag if np.iscomplexobj(a) else a * b
+
+
 def _adjoint(matrices: np.ndarray) -> np.ndarray:
     return matrices.conj().swapaxes(1, 2)
 
@@ -54,21 +59,22 @@ def eigenvalues(hamiltonians: np.ndarray, overlaps: np.ndarray | None) -> np.nda
 
 
 def eigenstates(
-    hamiltonians: np.ndarray, overlaps: np.ndarray | None, count: int
+    hamiltonians: np.ndarray, overlaps: np.ndarray | None, bands: range
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return all eigenvalues, and the lowest vectors c and duals S·c (k, orbital, band)."""
+    """Return all eigenvalues, and some bands' vectors c and duals S·c (k, orbital, band)."""
     if is_staged(hamiltonians.shape[1]):
-        return Reduction(hamiltonians, overlaps).eigenstates(count)
+        return Reduction(hamiltonians, overlaps).eigenstates(bands)
+    own = np.s_[..., bands.start : bands.stop]
     if hamiltonians.shape[1] > BATCHED_UP_TO:
         solved = _one_by_one(hamiltonians, overlaps)
-        vectors = np.array([own[:, :count] for _, own in solved])
+        vectors = np.array([columns[own] for _, columns in solved])
         duals = vectors if overlaps is None else overlaps @ vectors
-        return np.array([own for own, _ in solved]), vectors, duals
+        return np.array([values for values, _ in solved]), vectors, duals
     if overlaps is None:
         values, vectors = np.linalg.eigh(hamiltonians)
-        return values, vectors[:, :, :count], vectors[:, :, :count]
+        return values, vectors[own], vectors[own]
     lower = np.linalg.cholesky(overlaps)
     inverse = _inverse_of_lower(lower)
     back = _adjoint(inverse)
     values, vectors = np.linalg.eigh(inverse @ hamiltonians @ back)
-    return values, back @ vectors[:, :, :count], lower @ vectors[:, :, :count]
+    return values, back @ vectors[own], lower @ vectors[own]

@@ -15,10 +15,15 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
+from ase_ehtb.linalg.tridiagonal import are_apart, twisted_vectors
+
 _BLOCK = 64  # workspace columns, enough for LAPACK's blocked algorithms
 _WIDE_BLOCKS_FROM = 1000  # orbitals; smaller matrices reduce faster in narrow blocks
 _SYMMETRIC_FROM = 105  # orbitals; below, two whole triangular solves beat the symmetric routine
 _BLOCKED_FROM = 80  # orbitals; below, vectors are transformed back faster without blocks
+_TWISTED_FROM = 256  # rows in a stack; fewer do not repay the calls of `twisted_vectors`
+_TWISTED_UP_TO = 500  # orbitals
+_TWISTED_SHARE = 0.7  # of the bands; for more, it is quicker only if the eigenvalues are known
 _ROUTINES = (
     *("dpotrf", "dsygst", "dsytrd", "dormtr", "dtrmm", "dtrsm", "dsterf", "dstedc"),
     *("zpotrf", "zhegst", "zhetrd", "zunmtr", "ztrmm", "ztrsm"),
@@ -100,6 +105,7 @@ class Reduction:
             else:
                 self._run("dsygst", "zhegst", 1, b"L", n, self._reflectors, n, self._factors, n)
         self._diagonal, self._off = np.empty((2, self._count, n))
+        self._values: np.ndarray | None = None
         self._tau = np.empty((self._count, n), dtype)
         work = np.empty(n * (8 if n < _WIDE_BLOCKS_FROM else _BLOCK), dtype)
         outputs = (self._diagonal, self._off, self._tau, work, len(work))
@@ -118,21 +124,42 @@ class Reduction:
 
     def eigenvalues(self) -> np.ndarray:
         """Return all eigenvalues (k, band), ascending."""
-        values = self._diagonal.copy()
-        _for_each(self._count, "dsterf", values.shape[1], values, self._off.copy())
-        return values
+        if self._values is None:
+            self._values = values = self._diagonal.copy()
+            _for_each(self._count, "dsterf", values.shape[1], values, self._off.copy())
+        return self._values
 
-    def eigenstates(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return all eigenvalues, and the lowest vectors c and duals S·c (k, orbital, band)."""
-        n, dtype, count = self._diagonal.shape[1], self._reflectors.dtype, int(count)
-        count = min(count, n)
-        values, vectors = self._diagonal.copy(), np.empty(self._reflectors.shape)
-        work, integers = np.empty(1 + 4 * n + n * n), np.empty(3 + 5 * n, np.intc)
-        spaces = (work, len(work), integers, len(integers))
-        _for_each(self._count, "dstedc", b"I", n, values, self._off.copy(), vectors, n, *spaces)
-        del spaces
+    def _divide_and_conquer(self, which: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """Return the eigenvalues and vectors (k, band, row) of some of the tridiagonal matrices."""
+        values, off = self._diagonal[which].copy(), self._off[which].copy()
+        count, n = values.shape
+        vectors, work = np.empty((count, n, n)), np.empty(1 + 4 * n + n * n)
+        spaces = (work, len(work), np.empty(3 + 5 * n, np.intc), 3 + 5 * n)
+        _for_each(count, "dstedc", b"I", n, values, off, vectors, n, *spaces)
+        return values, vectors
+
+    def _tridiagonal_states(self, bands: range) -> tuple[np.ndarray, np.ndarray]:
+        """Return all eigenvalues, and the vectors (k, band, row) of some, the quicker way."""
+        n, own = self._diagonal.shape[1], slice(bands.start, bands.stop)
+        repays = self._diagonal.size >= _TWISTED_FROM and n <= _TWISTED_UP_TO
+        if not repays or (self._values is None and len(bands) > _TWISTED_SHARE * n):
+            values, vectors = self._divide_and_conquer(slice(None))
+            return values, vectors[:, own]
+        values, vectors = self.eigenvalues(), np.empty((self._count, len(bands), n))
+        done = are_apart(values, own)
+        if len(rows := np.flatnonzero(done)):
+            entries = self._diagonal[rows], self._off[rows], values[rows, own]
+            vectors[rows], done[rows] = twisted_vectors(*entries)
+        if not done.all():
+            vectors[~done] = self._divide_and_conquer(~done)[1][:, own]
+        return values, vectors
+
+    def eigenstates(self, bands: range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return all eigenvalues, and some bands' vectors c and duals S·c (k, orbital, band)."""
+        n, dtype, count = self._diagonal.shape[1], self._reflectors.dtype, len(bands)
+        values, vectors = self._tridiagonal_states(bands)
+        vectors = vectors.astype(dtype, order="C", copy=vectors.base is not None)
         work = np.empty(count + 1 if n < _BLOCKED_FROM else (count + _BLOCK + 1) * _BLOCK, dtype)
-        vectors = vectors[:, :count].astype(dtype, order="C")
         operands = (self._reflectors, n, self._tau, vectors, n, work, len(work))
         self._run("dormtr", "zunmtr", b"L", b"L", b"N", n, count, *operands)
         duals = vectors
@@ -143,6 +170,7 @@ class Reduction:
             part, factor, adjoint = (b"U", b"C", b"N") if moved else (b"L", b"N", b"C")
             self._run("dtrmm", "ztrmm", b"L", part, factor, *triangle, duals, n)
             self._run("dtrsm", "ztrsm", b"L", part, adjoint, *triangle, vectors, n)
-            np.conjugate(duals, out=duals)
-        np.conjugate(vectors, out=vectors)
+        if np.iscomplexobj(vectors):
+            for own in (vectors, duals)[: 1 + (duals is not vectors)]:
+                np.conjugate(own, out=own)
         return values, vectors.swapaxes(1, 2), duals.swapaxes(1, 2)

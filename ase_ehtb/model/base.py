@@ -196,8 +196,8 @@ class Model(ABC):
 
     def real_at(self, kpts: np.ndarray) -> np.ndarray:
         """Return whether the matrices are real at each point."""
-        doubled = 2 * kpts[:, self.atoms.pbc]
-        return (np.abs(doubled - np.rint(doubled)) < 1e-13).all(axis=1) & self.is_real
+        doubled = 2 * kpts
+        return (np.abs(doubled - np.rint(doubled)) @ self.atoms.pbc < 3e-13) & self.is_real
 
     def _run(
         self,

@@ -37,25 +37,38 @@ class _Stack:
     values: list[np.ndarray]  # (pair, cell, entry), for each matrix that is summed
     ratios: np.ndarray | None  # (pair·entry,) H/S, if it is the same in all cells; then S alone
 
+    def select(self, pairs: np.ndarray) -> "_Stack":
+        ratios = None if self.ratios is None else self.ratios.reshape(len(self.rows), -1)[pairs]
+        return _Stack(
+            self.rows[pairs],
+            self.columns[pairs],
+            self.shifts[pairs],
+            [own[pairs] for own in self.values],
+            None if ratios is None else ratios.ravel(),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class _Reading:
     """The phases to sum with, and where each entry of a matrix then stands."""
 
+    stacks: list[_Stack]  # those to sum; a centre of inversion spares half of the pairs
     steps: np.ndarray  # (step, 3); a phase is exp(iπ k·step)
     cells: list[np.ndarray]  # for each stack, (pair, cell) indices into steps
     places: np.ndarray  # (row, column, 2): the real and imaginary part, or two terms to add
 
     def phases(self, kpts: np.ndarray) -> np.ndarray:
-        """Return the cosine and the negative sine (step, k·2), from a short table for each axis."""
-        total = np.ones((len(self.steps), len(kpts)), complex)
-        for (values, places), k in zip(self._axes, kpts.T):
-            total *= np.exp(np.outer(-1j * np.pi * values, k)).take(places, axis=0)
-        return total.view(float)
+        """Return the cosine and the negative sine (step, k·2), from two short tables."""
+        first, second = (
+            np.exp(-1j * np.pi * (steps @ kpts.T)).take(places, axis=0)
+            for steps, places in self._factors
+        )
+        first *= second
+        return first.view(float)
 
     @cached_property
-    def _axes(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [np.unique(axis, return_inverse=True) for axis in self.steps.T]
+    def _factors(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [unique_shifts(self.steps * axes) for axes in ([1, 1, 0], [0, 0, 1])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,20 +107,15 @@ class PairSums:
             np.add(terms[..., 0], terms[..., 1], out=results[matrix][points])
         return results
 
-    @property
-    def _entries(self) -> int:
-        """The number of sums, and one more that is zero, for atoms that are far apart."""
-        return 1 + sum(stack.rows.size * stack.columns.shape[1] for stack in self.stacks)
-
     def _parts(
         self, kpts: np.ndarray, reading: _Reading
     ) -> Iterator[tuple[slice, int, np.ndarray]]:
         """Yield some of the points, the matrix, and its Re(iᵖ·z) there as (k, p·entry)."""
-        count, entries = len(kpts), self._entries
+        count, entries = len(kpts), _entries(reading.stacks)
         phases = reading.phases(kpts)
         sums, stop = np.empty((self.matrices, 2 * count, entries)), 0
         sums[..., -1] = 0
-        for stack, cells in zip(self.stacks, reading.cells):
+        for stack, cells in zip(reading.stacks, reading.cells):
             pairs, _, width = stack.values[0].shape
             own = sums[..., stop : (stop := stop + pairs * width)]
             factors = phases.take(cells, axis=0).swapaxes(1, 2)
@@ -131,33 +139,50 @@ class PairSums:
         return self._readings[key]
 
     def _read(self, centre: Inversion | None) -> _Reading:
-        entries, stop = self._entries, 0
+        stacks = self.stacks if centre is None else list(_one_of_each(self.stacks, centre.partners))
+        entries, stop = _entries(stacks), 0
         where = np.full((self.size, self.size), entries - 1)
-        signs = np.ones(where.shape, np.int8)  # −1 for a Hermitian partner, which takes z*
+        signs = np.ones(where.shape, np.int8)  # −1 for an entry that takes z*
+        powers = np.zeros(where.shape, np.int8)  # of i, before z or z*
         steps: list[np.ndarray] = []
-        for stack in self.stacks:
+        for stack in stacks:
             rows, columns = stack.rows[:, :, None], stack.columns[:, None]
             start, stop = stop, stop + rows.size * columns.shape[2]
             own = np.arange(start, stop).reshape(*stack.rows.shape, -1)
-            where[columns, rows], signs[columns, rows] = own, -1
-            where[rows, columns], signs[rows, columns] = own, 1
             steps.append(2 * stack.shifts)
-            if centre is not None:
+            copies, power = [(columns, rows, -1), (rows, columns, 1)], np.zeros((), int)
+            if centre is not None:  # G has the factor i^(l′ − l), and G[σ, σ] = G*
                 offsets = centre.cells[stack.rows[:, 0]] - centre.cells[stack.columns[:, 0]]
                 steps[-1] += offsets.astype(int)[:, None]
+                power, image = centre.l[columns] - centre.l[rows], centre.partners
+                copies = [(image[a], image[b], -sign) for a, b, sign in copies] + copies
+            for a, b, sign in copies:
+                where[a, b], signs[a, b], powers[a, b] = own, sign, sign * power
         flat = np.concatenate([np.zeros((0, 3), int), *(own.reshape(-1, 3) for own in steps)])
         table, found = unique_shifts(flat)
         pieces = np.split(found, np.cumsum([own.size // 3 for own in steps], dtype=int))
         cells = [piece.reshape(own.shape[:2]) for piece, own in zip(pieces, steps)]
 
-        def place(power: np.ndarray | int) -> np.ndarray:
-            return (signs * power & 3).astype(int) * entries + where
+        def place(power: int) -> np.ndarray:
+            return (signs * (powers + power) & 3).astype(int) * entries + where
 
-        if centre is None:  # Im z = Re(z/i)
-            return _Reading(table, cells, np.stack([place(0), place(-1)], axis=2))
-        l = centre.l.astype(np.int8)  # Re G − (Im G)·σ, where G has the factor i^(l′ − l)
-        terms = place(l - l[:, None]), place(l - l[:, None] + 1)[:, centre.partners]
-        return _Reading(table, cells, np.stack(terms, axis=2))
+        # Im z = Re(z/i), and the real form is Re G − (Im G)·σ.
+        second = place(-1) if centre is None else place(1)[:, centre.partners]
+        return _Reading(stacks, table, cells, np.stack([place(0), second], axis=2))
+
+
+def _entries(stacks: list[_Stack]) -> int:
+    """Return the number of sums, and one more that is zero, for atoms that are far apart."""
+    return 1 + sum(stack.rows.size * stack.columns.shape[1] for stack in stacks)
+
+
+def _one_of_each(stacks: list[_Stack], partners: np.ndarray) -> Iterator[_Stack]:
+    """Leave out each pair of atoms whose image under inversion comes before it."""
+    for stack in stacks:
+        left, right = stack.rows[:, 0], stack.columns[:, 0]
+        low, high = np.sort([partners[left], partners[right]], axis=0)
+        if (kept := (left < low) | ((left == low) & (right <= high))).any():
+            yield stack if kept.all() else stack.select(kept)
 
 
 def _upper(group: Blocks) -> Iterator[Blocks]:

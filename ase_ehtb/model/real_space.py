@@ -1,6 +1,7 @@
 """`RealSpaceModel`: atomic orbitals, on-site energies and hoppings between them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -16,12 +17,19 @@ from ase_ehtb.limits import check_memory, memory_limit
 from ase_ehtb.linalg import dense
 from ase_ehtb.linalg.lapack import Reduction
 from ase_ehtb.linalg.spectrum import Spectrum
-from ase_ehtb.model.base import NO_ORBITALS, SPARSE_FROM, Model, check_dense_memory, dense_bytes
+from ase_ehtb.model.base import (
+    NO_ORBITALS,
+    SPARSE_FROM,
+    Model,
+    Result,
+    check_dense_memory,
+    dense_bytes,
+)
 from ase_ehtb.model.hoppings import Hoppings
 from ase_ehtb.model.inversion import Inversion
 from ase_ehtb.model.onsite import OnSite
 from ase_ehtb.model.orbitals import Orbitals
-from ase_ehtb.model.shelf import Restore, Shelf
+from ase_ehtb.model.shelf import Shelf
 
 
 @dataclass(eq=False, repr=False)
@@ -146,14 +154,15 @@ class RealSpaceModel(Model):
             return found
         return found if potential.is_kept_by(found.partners, 1e-11) else None
 
-    def _problem(
-        self, kpts: np.ndarray, spin: int
-    ) -> tuple[np.ndarray, np.ndarray | None, Restore]:
-        """Return H and S, real if they can be made so, and the way back for their vectors."""
-        if self.real_at(kpts).all() or (centre := self._inversion) is None:
-            return *self.stacks(kpts, spin), None
-        h, s = self._complete(self.hoppings.pair_sums.real_sums(kpts, centre), spin)
-        return h, s, partial(centre.restore, phases=centre.phases(kpts))
+    def _centre_at(self, kpts: np.ndarray) -> Inversion | None:
+        """Return the centre of inversion that makes the matrices real, if they need one."""
+        return None if self.real_at(kpts).all() else self._inversion
+
+    def _problem(self, kpts: np.ndarray, spin: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return H and S, real if they can be made so."""
+        if (centre := self._centre_at(kpts)) is None:
+            return self.stacks(kpts, spin)
+        return self._complete(self.hoppings.pair_sums.real_sums(kpts, centre), spin)
 
     @contextmanager
     def expecting_states(self, kpts: np.ndarray) -> Iterator[None]:
@@ -166,26 +175,44 @@ class RealSpaceModel(Model):
 
     def solve_levels(self, kpts: np.ndarray, spin: int) -> np.ndarray:
         with self._explained(kpts):
-            h, s, restore = self._problem(kpts, spin)
             if not self._shelf.has_room:
-                return dense.eigenvalues(h, s)
-            reduction = Reduction(h, s)
-            self._shelf.put(kpts, spin, reduction, restore)
+                return dense.eigenvalues(*self._problem(kpts, spin))
+            reduction = Reduction(*self._problem(kpts, spin))
+            self._shelf.put(kpts, spin, reduction)
             return reduction.eigenvalues()
+
+    def _solve(
+        self, kpts: np.ndarray, spin: int, bands: range
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return all levels, and some bands' vectors and duals, in the form of `_problem`."""
+        with self._explained(kpts):
+            if (reduction := self._shelf.pop((kpts.tobytes(), spin), None)) is not None:
+                return reduction.eigenstates(bands)
+            return dense.eigenstates(*self._problem(kpts, spin), bands)
 
     def solve_states(
         self, kpts: np.ndarray, spin: int, count: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        with self._explained(kpts):
-            reduction, restore = self._shelf.pop((kpts.tobytes(), spin), (None, None))
-            if reduction is not None:
-                levels, vectors, duals = reduction.eigenstates(count)
-            else:
-                h, s, restore = self._problem(kpts, spin)
-                levels, vectors, duals = dense.eigenstates(h, s, count)
-            if restore is None:
-                return levels, vectors, duals
-            return levels, restore(vectors), restore(duals)
+        levels, vectors, duals = self._solve(kpts, spin, range(min(count, self.size)))
+        if (centre := self._centre_at(kpts)) is None:
+            return levels, vectors, duals
+        phases = centre.phases(kpts)
+        return levels, centre.restore(vectors, phases), centre.restore(duals, phases)
+
+    def sweep_populations(
+        self,
+        kpts: np.ndarray,
+        reduce: Callable[[np.ndarray, np.ndarray, np.ndarray], Result],
+        bands: range,
+        *,
+        spin: int = 0,
+        executor: Executor | None = None,
+    ) -> Iterator[tuple[np.ndarray, Result]]:
+        """A cheaper `sweep`, for `reduce(rows, all levels, populations)`.
+
+        The populations (k, band, orbital) are Mulliken's Re c*·(Sc), of the `bands` alone.
+        """
+        return self._run(partial(_populations, self, spin, bands, reduce), kpts, "states", executor)
 
     @contextmanager
     def _explained(self, kpts: np.ndarray) -> Iterator[None]:
@@ -199,6 +226,22 @@ class RealSpaceModel(Model):
             smallest = np.linalg.eigvalsh(overlaps)[:, 0]
             found = f"the eigenvalue {smallest.min():.1e}"
             raise _indefinite(found, kpts[smallest.argmin()]) from None
+
+
+def _populations(
+    model: RealSpaceModel,
+    spin: int,
+    bands: range,
+    reduce: Callable[[np.ndarray, np.ndarray, np.ndarray], Result],
+    chunk: tuple[np.ndarray, np.ndarray],
+) -> Result:
+    rows, kpts = chunk
+    levels, vectors, duals = model._solve(kpts, spin, bands)
+    gross = dense.real_product(vectors.mT, duals.mT)
+    if (centre := model._centre_at(kpts)) is not None:  # partners share what the real form holds
+        gross += gross.take(centre.partners, axis=2)
+        gross /= 2
+    return reduce(rows, levels, gross)
 
 
 def atomic(model: Model) -> RealSpaceModel:

@@ -16,10 +16,8 @@ from ase_ehtb.linalg.lapack import Reduction
 
 _MOST_BYTES = 36e6
 
-Restore = Callable[[np.ndarray], np.ndarray] | None
 
-
-class Shelf(dict[tuple[bytes, int], tuple[Reduction, Restore]]):
+class Shelf(dict[tuple[bytes, int], Reduction]):
     """Reductions by their k-points and spin. It takes new ones only while `is_open`."""
 
     _latest: ClassVar[Callable[[], "Shelf | None"]] = staticmethod(lambda: None)
@@ -31,10 +29,10 @@ class Shelf(dict[tuple[bytes, int], tuple[Reduction, Restore]]):
         """Whether to `put` another reduction."""
         return self.is_open and self._room > 0
 
-    def put(self, kpts: np.ndarray, spin: int, reduction: Reduction, restore: Restore) -> None:
+    def put(self, kpts: np.ndarray, spin: int, reduction: Reduction) -> None:
         """Keep a reduction. A lone k-point's is kept however large, and as it is."""
         self._room -= 0 if self._room == math.inf else reduction.compact()
-        self[kpts.tobytes(), spin] = reduction, restore
+        self[kpts.tobytes(), spin] = reduction
 
     def open(self, lone: bool) -> None:
         """Empty the shelf that was last open, and start to fill this one."""

@@ -1,20 +1,18 @@
 """Mulliken gross populations of orbitals, averaged over symmetry."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from ase_ehtb.basis.harmonics import rotation_matrices
 from ase_ehtb.kspace.symmetry import Symmetry
+from ase_ehtb.linalg.dense import real_product
 from ase_ehtb.model.base import Eigenstates
 from ase_ehtb.model.orbitals import Orbitals
-from ase_ehtb.solve.states import States, average_degenerate
-
-
-def real_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Return Re(a*·b)."""
-    return a.real * b.real + a.imag * b.imag if np.iscomplexobj(a) else a * b
+from ase_ehtb.model.real_space import atomic
+from ase_ehtb.solve.states import EMPTY, States, average_degenerate
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +79,43 @@ def gross_populations(states: States) -> np.ndarray:
     return np.array([states.occupied_sum(projector.total, s) for s in range(states.model.nspins)])
 
 
+def fewest_bands(occupations: np.ndarray, spare: int = 0) -> range:
+    """Return the bands that hold electrons, or those that hold holes if they are fewer.
+
+    Either kind gives the populations, since each orbital's sum to 1 over all bands. The range
+    starts from 0 for electrons alone. `occupations` are (k, band).
+    """
+    count = occupations.shape[1]
+    used = min(int((occupations.max(axis=0) > EMPTY).sum()) + spare, count)
+    full = max(int((occupations.min(axis=0) >= 1 - EMPTY).sum()) - spare, 0)
+    return range(max(used, 1)) if used <= count - full else range(min(full, count - 1), count)
+
+
+def _unaveraged(states: States, spin: int) -> np.ndarray:
+    """Return the electrons (orbital,) of the computed k-points, with their weights."""
+    bands, kset = fewest_bands(states.occupations[spin]), states.kset
+    changes = states.occupations[spin, :, bands.start : bands.stop] - (bands.start > 0)
+    reduce = partial(_weighted, changes * kset.weights[:, None])
+    parts = atomic(states.model).sweep_populations(
+        kset.points, reduce, bands, spin=spin, executor=states.executor
+    )
+    start = np.full(states.model.size, float(bands.start > 0))
+    return states.degeneracy * sum((part for _, part in parts), start)
+
+
+def _weighted(
+    weights: np.ndarray, rows: np.ndarray, levels: np.ndarray, gross: np.ndarray
+) -> np.ndarray:
+    return np.tensordot(weights[rows], gross, 2)
+
+
 def shell_populations(states: States) -> np.ndarray:
     """Return `gross_populations` averaged within each shell, which is cheaper.
 
     It is all that charges and moments need: a shell's sum does not change under rotation.
     """
     orbitals, symmetry = states.model.orbitals, states.kset.symmetry
-    spins = range(states.model.nspins)
-    gross = np.array([states.occupied_sum(Projector().total, spin) for spin in spins])
+    gross = np.array([_unaveraged(states, spin) for spin in range(states.model.nspins)])
     if len(symmetry) > 1:
         gross = np.mean([gross[:, orbitals.images(p)] for p in symmetry.permutations], axis=0)
     for rows in orbitals.multiplets.values():

@@ -14,7 +14,7 @@ from ase_ehtb.model.base import Eigenstates, Model, Result
 from ase_ehtb.solve.occupations import entropy, fill
 
 DEGENERATE = 1e-4  # eV; projections are averaged over levels this close
-_EMPTY = 1e-15
+EMPTY = 1e-15  # a level with less holds no electron
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ class States:
 
     def occupied_bands(self, spin: int) -> int:
         """Return how many of the lowest bands hold electrons anywhere."""
-        return int((self.occupations[spin].max(axis=0) > _EMPTY).sum())
+        return int((self.occupations[spin].max(axis=0) > EMPTY).sum())
 
     def whole_multiplets(self, spin: int, nbands: int) -> int:
         """Return the least number of bands from `nbands` up that cuts no degenerate level."""

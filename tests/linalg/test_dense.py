@@ -9,6 +9,8 @@ from ase_ehtb import EHTB
 from ase_ehtb.linalg import dense, lapack
 from ase_ehtb.model import shelf
 
+BANDS = range(9, 16)
+
 
 def problem(kind, overlap):
     random = np.random.default_rng(3)
@@ -27,7 +29,7 @@ def check(h, s, levels, vectors, duals):
     assert levels == pytest.approx(np.array([scipy.linalg.eigvalsh(*m) for m in zip(h, s)]))
     assert vectors.shape == (3, 20, 7)
     assert s @ vectors == pytest.approx(duals)
-    assert h @ vectors == pytest.approx(duals * levels[:, None, :7])
+    assert h @ vectors == pytest.approx(duals * levels[:, None, BANDS])
     assert vectors.conj().mT @ duals == pytest.approx(np.array([np.eye(7)] * 3), abs=1e-10)
 
 
@@ -48,18 +50,18 @@ class TestStates:
     @pytest.mark.parametrize("compact", [True, False])
     @pytest.mark.parametrize("large_from", [0, 1000])
     def test_staged(self, kind, overlap, compact, large_from, monkeypatch):
-        for name in ("_SYMMETRIC_FROM", "_BLOCKED_FROM"):
+        for name in ("_SYMMETRIC_FROM", "_BLOCKED_FROM", "_TWISTED_FROM"):
             monkeypatch.setattr(lapack, name, large_from)
         assert lapack.is_usable()
         matrices = problem(kind, overlap)
         reduction = lapack.Reduction(*copies(matrices))
         assert not compact or reduction.compact() == matrices[0].nbytes
-        check(*matrices, *reduction.eigenstates(7))
+        check(*matrices, *reduction.eigenstates(BANDS))
 
     def test_wrappers(self, kind, overlap, wide_integers):
         assert not lapack.is_usable()
         matrices = problem(kind, overlap)
-        solved = dense.eigenstates(*copies(matrices), 7)
+        solved = dense.eigenstates(*copies(matrices), BANDS)
         check(*matrices, *solved)
         assert dense.eigenvalues(*copies(matrices)) == pytest.approx(solved[0])
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from ase import Atoms
 from ase.build import bulk
 
@@ -9,6 +10,7 @@ from ase_ehtb import EHTB
 from ase_ehtb.kspace.mesh import Mesh
 from ase_ehtb.solve import sampling, shares
 from ase_ehtb.solve.calculation import calculation_of
+from ase_ehtb.solve.mulliken import shell_populations
 
 pytestmark = pytest.mark.filterwarnings("ignore:The partly filled")
 
@@ -55,13 +57,27 @@ def test_densities_from_kept_shares(monkeypatch, room, tolerance):
     assert (calculation_of(calcs[0]).states.shares.orbitals is None) == (room == 0)
 
 
-def test_too_few_bands_in_the_one_pass_cost_only_time():
-    hot = {"kpts": (2, 2, 1), "smearing": 3.0}  # every band holds electrons
-    atoms = bulk("Mg").repeat((1, 1, 3))
-    atoms.symbols[0] = "Na"
-    calc = EHTB(atoms=atoms.copy(), **hot)
-    assert calc.get_charges() == pytest.approx(solved(atoms, None, **hot).charges, abs=1e-9)
-    assert calculation_of(calc).states.shares is None
+@pytest.mark.parametrize("by", ["atom", "orbital"])
+@pytest.mark.parametrize("smearing", [0, 0.01, 3.0])
+@pytest.mark.parametrize("charge", [9, 0, -25])  # few electrons, and few holes
+@pytest.mark.parametrize("centred", [True, False])
+def test_a_poor_sample_of_the_points_costs_only_time(by, smearing, charge, centred, monkeypatch):
+    monkeypatch.setattr(shares, "_PROBES", 1)
+    monkeypatch.setattr(shares, "_SPARE_BANDS", 0)
+    atoms = alloy()
+    if centred:
+        atoms.set_scaled_positions([(0, 0, 0), (0.3, 0.6, 0.24), (0, 0, 0.5), (0.7, 0.4, 0.76)])
+    own = solved(atoms, by, kpts=(5, 4, 3), symmetry=False, smearing=smearing, charge=charge)
+    assert (own.model._inversion is not None) == centred
+    populations = 0
+    for k, electrons in zip(own.states.kset.points, own.states.electrons[0]):
+        h, s = own.model.matrices(k)
+        vectors = scipy.linalg.eigh(h, s)[1]
+        populations += (vectors.conj() * (s @ vectors)).real @ electrons
+    expected = np.bincount(own.model.orbitals.atoms, populations)
+    assert own.populations[0] == pytest.approx(expected, abs=1e-9)
+    averaged = shell_populations(own.states)[0]
+    assert np.bincount(own.model.orbitals.atoms, averaged) == pytest.approx(expected, abs=1e-9)
 
 
 def chains():

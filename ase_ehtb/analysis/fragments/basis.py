@@ -57,7 +57,7 @@ class Partition:
         energies, (vectors, duals) = np.empty(h.shape[:2]), np.zeros((2, *h.shape), h.dtype)
         for rows, span in zip(self.rows, self.spans):
             own = (None if m is None else m[:, rows[:, None], rows].copy() for m in (h, s))
-            solved = dense.eigenstates(*own, len(rows))  # type: ignore[call-arg, arg-type]
+            solved = dense.eigenstates(*own, range(len(rows)))  # type: ignore[call-arg, arg-type]
             energies[:, span], vectors[:, rows, span], duals[:, rows, span] = solved
         return FragmentBasis(self, energies, vectors, duals)
 
