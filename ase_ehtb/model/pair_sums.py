@@ -58,17 +58,22 @@ class _Reading:
     places: np.ndarray  # (row, column, 2): the real and imaginary part, or two terms to add
 
     def phases(self, kpts: np.ndarray) -> np.ndarray:
-        """Return the cosine and the negative sine (step, k·2), from two short tables."""
-        first, second = (
-            np.exp(-1j * np.pi * (steps @ kpts.T)).take(places, axis=0)
-            for steps, places in self._factors
-        )
-        first *= second
-        return first.view(float)
+        """Return the cosine and the negative sine (step, k·2), from a short table for each axis."""
+        total = np.ones((1, len(kpts)), complex)
+        for (earlier, values, places), k in zip(self._axes, kpts.T):
+            total = total.take(earlier, axis=0)
+            total *= np.exp(np.outer(-1j * np.pi * values, k)).take(places, axis=0)
+        return total.view(float)
 
     @cached_property
-    def _factors(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [unique_shifts(self.steps * axes) for axes in ([1, 1, 0], [0, 0, 1])]
+    def _axes(self) -> list[tuple[np.ndarray, ...]]:
+        """For the distinct (x), (x, y) and (x, y, z): the row among those before, and the last."""
+        axes, steps = [], self.steps
+        for axis in (2, 1, 0):
+            values, places = np.unique(steps[:, axis], return_inverse=True)
+            steps, earlier = unique_shifts(steps * (np.arange(3) < axis))
+            axes.append((earlier, values, places))
+        return axes[::-1]
 
 
 @dataclass(frozen=True, eq=False)
