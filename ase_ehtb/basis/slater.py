@@ -11,7 +11,8 @@ and about the tighter atom, t = 0, for dissimilar ones.
 """
 
 from functools import cache, lru_cache
-from math import factorial, sqrt
+from itertools import combinations_with_replacement, product
+from math import exp, factorial, prod, sqrt
 
 import numpy as np
 from ase.units import Bohr
@@ -73,11 +74,11 @@ def _polynomial(na: int, la: int, nb: int, lb: int, centre: float) -> np.ndarray
     size = na + nb + 1
     table = np.zeros((min(la, lb) + 1, size * _STRIDE))
     for m, row in enumerate(table):
-        product = np.convolve(
+        both = np.convolve(
             _orbital_polynomial(na, la, m, False, centre),
             _orbital_polynomial(nb, lb, m, True, centre),
         )
-        row[: len(product)] = product
+        row[: len(both)] = both
     scale = 2 * _FACTORIALS[:size, None] / sqrt(factorial(2 * na) * factorial(2 * nb))
     return table.reshape(-1, size, _STRIDE)[:, :, :size] * scale
 
@@ -176,12 +177,27 @@ def overlap_range(a: Element, b: Element, tolerance: float) -> float:
     """Return the distance in Å beyond which no overlap of two elements exceeds `tolerance`."""
     softest = min(zeta for shell in a.shells + b.shells for zeta in shell.exponents)
     distances = np.linspace(0, 50 - 1.5 * np.log(tolerance), 121)[1:] * Bohr / softest
-    largest = np.zeros(len(distances))
-    for index, first in enumerate(a.shells):
-        for second in b.shells[index if a is b else 0 :]:
-            largest = np.maximum(largest, np.abs(shell_overlaps(first, second, distances)).max(0))
-    above = np.flatnonzero(largest[:-1] > tolerance)
-    return float(distances[above[-1] + 1 if len(above) else 0])
+    pairs = combinations_with_replacement(a.shells, 2) if a is b else product(a.shells, b.shells)
+    last = 0
+    for first, second in sorted(pairs, key=lambda pair: sum(min(s.exponents) for s in pair)):
+        if _overlap_bound(first, second, distances[last]) > tolerance:
+            largest = np.abs(shell_overlaps(first, second, distances[last:-1])).max(axis=0)
+            last += int(np.flatnonzero(largest > tolerance).max(initial=-1)) + 1
+    return float(distances[last])
+
+
+def _overlap_bound(a: Shell, b: Shell, distance: float) -> float:
+    """Return a number that no overlap exceeds, from this distance in Å on.
+
+    As r_a + r_b ≥ R, Schwarz's inequality gives |S| ≤ exp(−κR)·‖exp(κr)·a‖·‖exp(κr)·b‖.
+    """
+    r = distance / Bohr
+    kappa = max(min(a.exponents + b.exponents) - (max(a.n, b.n) + 0.5) / r, 0)
+    norms = (
+        sum(abs(c) * (zeta / (zeta - kappa)) ** (shell.n + 0.5) for zeta, c in shell.primitives)
+        for shell in (a, b)
+    )
+    return exp(-kappa * r) * prod(norms)
 
 
 def radial_function(shell: Shell, radii: np.ndarray) -> np.ndarray:

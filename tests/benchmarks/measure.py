@@ -12,9 +12,12 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 
 def clear_caches():
-    """Empty every memoised function of the package, so that no repeat gains from another."""
+    """Empty the package's memoised functions, so that no repeat gains from another.
+
+    Those of `linalg` only look up libraries, which is part of importing them.
+    """
     for name, module in list(sys.modules.items()):
-        if name.startswith("ase_ehtb"):
+        if name.startswith("ase_ehtb") and not name.startswith("ase_ehtb.linalg"):
             for value in vars(module).values():
                 if isinstance(value, functools._lru_cache_wrapper):
                     value.cache_clear()
