@@ -22,7 +22,7 @@ _WIDE_BLOCKS_FROM = 1000  # orbitals; smaller matrices reduce faster in narrow b
 _SYMMETRIC_FROM = 105  # orbitals; below, two whole triangular solves beat the symmetric routine
 _BLOCKED_FROM = 80  # orbitals; below, vectors are transformed back faster without blocks
 _TWISTED_FROM = 256  # rows in a stack; fewer do not repay the calls of `twisted_vectors`
-_TWISTED_UP_TO = 500  # orbitals
+_TWISTED_UP_TO = 1000  # orbitals; its work arrays hold up to six matrices
 _TWISTED_SHARE = 0.7  # of the bands; for more, it is quicker only if the eigenvalues are known
 _ROUTINES = (
     *("dpotrf", "dsygst", "dsytrd", "dormtr", "dtrmm", "dtrsm", "dsterf", "dstedc"),

@@ -39,6 +39,7 @@ def twisted_vectors(
     factors /= pivots[:-1]
     misfits = pivots[::-1, 1].copy()
     misfits[1:] -= steps[:, 0]
+    del steps, step
     twists, columns = np.abs(misfits, out=misfits).argmin(axis=0), np.arange(values.size)
 
     halves = pivots

@@ -46,6 +46,7 @@ from ase_ehtb.structure.vacuum import vacuum_notes
 OVERLAP_TOLERANCE = 1e-8
 _BYTES_PER_TERM = 60
 _PAIRS_AT_ONCE = 8192  # keeps the work arrays in the cache
+_SAMPLE = 512  # pairs, which show whether any distance repeats
 _SHORTEST_BOND = 0.5  # Å
 
 
@@ -263,9 +264,12 @@ class ExtendedHuckel(Builder):
 
 def overlap_blocks(a: Element, b: Element, pairs: Pairs) -> np.ndarray:
     """Return S (pair, orbital of a, orbital of b)."""
+    distances, which = pairs.distances, np.arange(len(pairs))
     # Symmetry repeats most distances, but for their last digits.
-    _, first, which = np.unique(pairs.distances.round(12), return_index=True, return_inverse=True)
-    distances = pairs.distances[first]
+    rounded = distances.round(12)
+    if len(np.unique(rounded[:_SAMPLE])) < len(rounded[:_SAMPLE]):
+        _, first, which = np.unique(rounded, return_index=True, return_inverse=True)
+        distances = distances[first]
     return two_centre_blocks(
         [shell.l for shell in a.shells],
         [shell.l for shell in b.shells],

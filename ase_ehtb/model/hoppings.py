@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ase_ehtb.model.pair_sums import Blocks, PairSums, unique_shifts
 from ase_ehtb.structure.neighbors import Pairs, shift_sign
 
 _DENSE_ENTRIES = 1_000_000  # tables up to this size are dense however few entries they hold
+_TILE = 128
 _DERIVED = ("_tables", "pair_sums")
 
 
@@ -138,14 +140,14 @@ class Hoppings(Shared):
         if not self.is_real:
             halves = [self._product(np.exp(1j * angles), table) for table in self._tables]
             return [half + half.conj().swapaxes(1, 2) for half in halves]
-        phases = np.cos(angles) if real else np.vstack([np.cos(angles), np.sin(angles)])
-        sums = []
+        if real:
+            return [_with_transpose(self._product(np.cos(angles), t)) for t in self._tables]
+        phases, sums = np.vstack([np.cos(angles), np.sin(angles)]), []
         for table in self._tables:
-            even, odd = np.split(self._product(phases, table), [len(kpts)])
-            total = np.empty(even.shape, float if real else complex)
+            even, odd = np.split(self._product(phases, table), 2)
+            total = np.empty(even.shape, complex)
             np.add(even, even.swapaxes(1, 2), out=total.real)
-            if not real:
-                np.subtract(odd, odd.swapaxes(1, 2), out=total.imag)
+            np.subtract(odd, odd.swapaxes(1, 2), out=total.imag)
             sums.append(total)
         return sums
 
@@ -166,3 +168,12 @@ class Hoppings(Shared):
             if values is not None
         ]
         return [sparse.csc_array(half + half.conj().T) for half in halves]
+
+
+def _with_transpose(matrices: np.ndarray) -> np.ndarray:
+    """Add its transpose to each matrix in place, by tiles that fit in the cache."""
+    tiles = [slice(start, start + _TILE) for start in range(0, matrices.shape[1], _TILE)]
+    for rows, columns in combinations_with_replacement(tiles, 2):
+        total = matrices[:, rows, columns] + matrices[:, columns, rows].mT
+        matrices[:, rows, columns], matrices[:, columns, rows] = total, total.mT
+    return matrices
