@@ -135,13 +135,16 @@ def meshes(args):
     header("crystal", "orbitals", "k-points", *names)
     table = []
     for file in files(args):
-        atoms, times = read_structure(file, primitive=True), []
+        atoms, rounds = read_structure(file, primitive=True), []
         keywords = {"kpts": given_mesh(atoms)}
-        for order in (("charges", "energy"), ("energy", "charges")):
-            seconds, calc = cpu_seconds(partial(ask_for, atoms, keywords, *order), budget=0.3)
-            times.append(seconds)
-        kpts, difference = calc.get_ibz_k_points(), ""
-        times += [sampled_eigh(calc.model, kpts), np.nan]
+        for _ in range(3):  # taking turns evens out a machine whose speed drifts
+            rounds.append([])
+            for order in (("charges", "energy"), ("energy", "charges")):
+                seconds, calc = cpu_seconds(partial(ask_for, atoms, keywords, *order), budget=0.2)
+                rounds[-1].append(seconds)
+            kpts, difference = calc.get_ibz_k_points(), ""
+            rounds[-1].append(sampled_eigh(calc.model, kpts))
+        times = [*np.min(rounds, axis=0), np.nan]
         if args.bind:
             basis = ase_ehtb.Basis.load("classic")
             pairs = itertools.combinations_with_replacement(atoms.symbols.species(), 2)
