@@ -7,9 +7,22 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from ase.data import atomic_numbers
 from measure import ONE_THREAD, best_time, cpu_time
 
+from ase_ehtb import Basis
+
 _ENERGY = re.compile(r"Average Energy:\s*(\S+)")
+
+
+def parameter_line(symbol):
+    """Return an element's classic parameters, since the program's own table lacks some."""
+    element = Basis.load("classic")[symbol]
+    words = [symbol, atomic_numbers[symbol], int(element.valence_electrons)]
+    for shell in sorted(element.shells, key=lambda shell: shell.l):
+        (first, weight), second, *_ = [*zip(shell.exponents, shell.coefficients), (0, 0)]
+        words += [shell.n, first, shell.hii, *((weight, *second) if shell.l > 1 else ())]
+    return " ".join(map(str, words))
 
 
 def deck(case, electrons, kpts, weights):
@@ -20,7 +33,10 @@ def deck(case, electrons, kpts, weights):
     cells = np.ceil(case.cutoff * atoms.cell.reciprocal().lengths()).astype(int)
     cells += count > 1  # atoms lie up to a cell apart
     lines = ["benchmark", "geometry", len(sites)]
-    lines += [f"{i} {s} {x:.8f} {y:.8f} {z:.8f}" for i, (s, (x, y, z)) in enumerate(sites, 1)]
+    firsts = {atoms.symbols.index(s) + 1: s for s in dict.fromkeys(atoms.symbols)}
+    for i, (symbol, (x, y, z)) in enumerate(sites, 1):
+        lines.append(f"{i} {'*' if i in firsts else symbol} {x:.8f} {y:.8f} {z:.8f}")
+    lines += ["parameters", *map(parameter_line, firsts.values())]
     lines += ["lattice", 3, " ".join(map(str, cells)), *(f"1 {count + i}" for i in (1, 2, 3))]
     lines += ["electrons", electrons, "rho", case.cutoff]
     lines += ["average properties", "no total dos", "k points", len(kpts)]
