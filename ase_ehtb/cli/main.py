@@ -57,9 +57,9 @@ def _run(args: argparse.Namespace) -> None:
         else:
             formats, inputs = getattr(args, "format", None) or (), named_files(args)
             record = save(report, directory, formats, messages, inputs, not args.output)
-    if sibling := record.get("moved_aside"):
-        text = f"{directory}/ held another input's results, which were moved to {sibling}/."
-        print(text, "Choose a folder with -o.", file=sys.stderr)
+    if refuge := record.get("moved_aside"):
+        text = f"{directory}/ held earlier results, which were moved to {refuge}/."
+        print(text + " Choose a folder with -o." * (not args.output), file=sys.stderr)
     if args.json:
         print(to_json(record, indent=1))
     else:

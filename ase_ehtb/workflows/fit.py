@@ -8,7 +8,6 @@ from ase_ehtb.errors import ParameterError
 from ase_ehtb.fit.files import read_bands
 from ase_ehtb.fit.fitting import fit_basis
 from ase_ehtb.fit.reference import Reference
-from ase_ehtb.io.files import check_not_input
 from ase_ehtb.io.structure import read_structure
 from ase_ehtb.plot.fit import fit_figure
 from ase_ehtb.workflows.report import Report
@@ -20,7 +19,6 @@ def run_fit(
     """Report the parameters that fit the files' bands and gaps."""
     gaps, structures = _one_each("gap", gap, files), _one_each("structure", structure, files)
     basis = Path(output or "fit_ehtb", "basis.csv")
-    check_not_input(basis, filter(None, [given["start"]]), "-o")  # before the fit, which is long
     references = [_reference(*row) for row in zip(files, structures, gaps)]
     result = fit_basis(references, **{k: v for k, v in given.items() if v is not None})
     names = ("gap", "reference_gap", "rms")
@@ -35,6 +33,7 @@ def run_fit(
         lines=[*lines, ("Use it with", f"--basis {basis}")],
         figures={"fit": fit_figure(result)},
         files={"basis.csv": result.write},
+        renews="basis.csv",  # --start may go on from it
     )
 
 

@@ -18,7 +18,7 @@ from ase_ehtb.structure.idealise import idealising_notes
 from ase_ehtb.structure.patches import patches_of
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.ownership import other_owner
-from ase_ehtb.workflows.staging import Stage, free_sibling, replacing_together
+from ase_ehtb.workflows.staging import Stage, free_path, replacing_together
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,6 +56,7 @@ class Report:
     figures: dict[str, "Figure"] = field(default_factory=dict)  # by name, less the suffix
     files: dict[str, Callable[[Path], object]] = field(default_factory=dict)  # name → its writer
     page: Callable[[dict[str, Any]], str] | None = None  # report.html, from the final summary
+    renews: str | None = None  # the one of `files` whose earlier version may have been an input
 
     @classmethod
     def about(cls, calc: CalculatorLike, name: str, gap: bool = False) -> Self:
@@ -101,14 +102,17 @@ def save(
     """Write all files of a report or none, and return what its JSON file holds.
 
     Figures are saved as PNG and in `formats`. `warnings` is read last, as writing can add to it.
-    None of the files `inputs` is replaced or moved. A folder that the user did not choose
-    `is_default`: another input's results leave it for a sibling.
+    None of the files `inputs` is replaced or moved, but for the one that the report `renews`,
+    which moves aside. A folder that the user did not choose `is_default`: another input's results
+    leave it for a sibling.
     """
     from ase_ehtb.plot.style import save_figure
 
     suffixes, last = dict.fromkeys(("png", *formats)), f"{report.name}.json"
     drawn = {f"{name}.{s}": figure for name, figure in report.figures.items() for s in suffixes}
     names = [*drawn, *report.files, *["report.html"] * bool(report.page), last]
+    renewed = [f for f in inputs if report.renews and same_file(directory / report.renews, f)]
+    inputs = [file for file in inputs if file not in renewed]
     with replacing_together(directory, last) as stage:
         for name, figure in drawn.items():
             save_figure(figure, stage.folder / name)
@@ -121,6 +125,12 @@ def save(
         written = {*names, *os.listdir(stage.folder)}
         for name in written:
             check_not_input(directory / name, inputs, "-o")
+        if renewed and not stage.leaving:
+            replaced = [name for name in written if (directory / name).is_file()]
+            # What lies around a folder that the user chose, such as ".", is not ours to write in.
+            place = directory / "earlier"
+            place = directory.with_name(f"{directory.name}.earlier") if is_default else place
+            _move_aside(report, stage, replaced, place)
         present = {*os.listdir(directory)}.difference(stage.leaving) | written
         earlier = sorted(filter(_RESULTS.fullmatch, present.difference(names)))
         record = report.record(warnings) | {"files": names, "earlier_files": earlier}
@@ -141,10 +151,14 @@ def _move_other_results(
     needed = {step for route in routes for step in (route, *route.parents)}
     leaving = [e.name for e in entries if not any(same_file(e, step) for step in needed)]
     if owner := other_owner(directory, filter(_RESULTS.fullmatch, leaving), report.summary):
-        check_writable(directory.parent)
-        sibling = free_sibling(directory, f"{directory.name}.{owner}")
-        stage.leaving, stage.sibling = leaving, sibling.name
-        report.summary["moved_aside"] = str(sibling)
+        _move_aside(report, stage, leaving, directory.with_name(f"{directory.name}.{owner}"))
+
+
+def _move_aside(report: Report, stage: Stage, names: Sequence[str], place: Path) -> None:
+    """Send entries of the output folder to a new folder: `place`, or that with a number."""
+    check_writable(place.parent)
+    stage.leaving, stage.refuge = names, free_path(place)
+    report.summary["moved_aside"] = str(stage.refuge)
 
 
 def _keep_other_summary(report: Report, path: Path, stage: Path) -> None:

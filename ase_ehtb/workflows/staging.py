@@ -1,8 +1,9 @@
 """Put a run's files into a folder together, and finish what a killed run left there.
 
-The files are written into `.ehtb-…/new`. Those that they replace move to `old`, and those of
-another input to `aside`. Renaming `new` to `ready` then decides for the new set, and its files
-move in. So a recovery goes forward if there is no `new`, and back if there is.
+The files are written into `.ehtb-…/new`. Those that they replace move to `old`, and those
+that are kept in a new folder to `aside` or `aside-within`. Renaming `new` to `ready` then decides
+for the new set, and its files move in. So a recovery goes forward if there is no `new`, and back
+if there is.
 """
 
 import itertools
@@ -28,8 +29,8 @@ class Stage:
     """Where a run's files are written before they are put in place."""
 
     folder: Path
-    leaving: Sequence[str] = ()  # entries of the output folder that go to the folder `sibling`
-    sibling: str = ""
+    leaving: Sequence[str] = ()  # entries of the output folder that go to `refuge`
+    refuge: Path = Path()  # a new folder, beside the output folder or within it
 
 
 @contextmanager
@@ -69,9 +70,9 @@ def recover(directory: Path) -> None:
         raise unwritable(directory, error.strerror or error) from error
 
 
-def free_sibling(directory: Path, name: str) -> Path:
-    """Return an unused path beside `directory`: `name`, or that with a number."""
-    paths = (directory.with_name(f"{name}-{n}" if n > 1 else name) for n in itertools.count(1))
+def free_path(wanted: Path) -> Path:
+    """Return an unused path: `wanted`, or that with a number."""
+    paths = (Path(f"{wanted}-{n}") if n > 1 else wanted for n in itertools.count(1))
     return next(path for path in paths if not os.path.lexists(path))
 
 
@@ -97,7 +98,8 @@ def _recovered(directory: Path) -> Iterator[None]:
 def _moves(stage: Stage, directory: Path, last: str) -> list[tuple[Path, Path]]:
     work, names = stage.folder.parent, sorted(os.listdir(stage.folder), key=lambda n: n == last)
     homes = {name: work / "old" for name in names if os.path.lexists(directory / name)}
-    homes |= dict.fromkeys(stage.leaving, work / "aside" / stage.sibling)
+    aside = "aside-within" if stage.refuge.parent == directory else "aside"
+    homes |= dict.fromkeys(stage.leaving, work / aside / stage.refuge.name)
     for name, home in homes.items():
         if name not in stage.leaving and (directory / name).is_dir():
             raise unwritable(directory / name, "it is a folder")
@@ -128,11 +130,17 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 def _settle(work: Path) -> None:
     """Empty and remove a work folder, whatever step its run has reached."""
     directory, undecided = work.parent, (work / "new").exists()
-    files = [*work.glob("old/*"), *work.glob("aside/*/*")] if undecided else work.glob("ready/*")
+    files = [*work.glob("old/*"), *work.glob("aside*/*/*")] if undecided else work.glob("ready/*")
     for file in sorted(files, key=lambda path: (path.suffix == ".json", path.lstat().st_mtime)):
         if not os.path.lexists(directory / file.name):
             file.replace(directory / file.name)
-    for folder in () if undecided else list(work.glob("aside/*")):
-        shutil.move(folder, free_sibling(directory, folder.name))
-    for part in ("aside", "old", ""):  # `new` goes last, as it tells which way to go
+    for folder in () if undecided else list(work.glob("aside*/*")):
+        home = directory.parent if folder.parent.name == "aside" else directory
+        shutil.move(folder, free_path(home / folder.name))
+    for part in (
+        "aside",
+        "aside-within",
+        "old",
+        "",
+    ):  # `new` goes last, as it tells which way to go
         shutil.rmtree(work / part, ignore_errors=True)

@@ -135,11 +135,45 @@ def test_no_result_replaces_an_input(link, tmp_path, capsys):
     assert f"overwrite the input {given}" in capsys.readouterr().err and contents("out") == before
 
 
-def test_a_fit_does_not_replace_its_start(monkeypatch, capsys):
-    Basis.load().write("fit_ehtb/basis.csv")
-    monkeypatch.setattr("ase_ehtb.workflows.fit.fit_basis", None)
-    assert ehtb("fit mol.xyz --gap 5 --start fit_ehtb/basis.csv") == 2
-    assert "overwrite the input" in capsys.readouterr().err
+def fit(flags, symbols="LiH", gap=5):
+    name = f"{symbols}.xyz"
+    Atoms(symbols, [(0, 0, 0), (2, 0, 0)], cell=(4, 9, 9), pbc=(1, 0, 0)).write(name)
+    return ehtb(f"fit {name} --gap {gap} --max-steps 3 {flags}")
+
+
+def fit_files(folder):
+    return {n: Path(folder, n).read_bytes() for n in ("basis.csv", "summary.json", "fit.png")}
+
+
+@pytest.mark.parametrize(
+    ("folder", "flag", "aside"),
+    [
+        ("fit_ehtb", "", "fit_ehtb.earlier"),
+        ("out", "-o out", "out/earlier"),
+        (".", "-o .", "earlier"),
+    ],
+)
+def test_a_fit_goes_on_from_its_own_result(folder, flag, aside, capsys):
+    assert fit(f"--start classic {flag}") == 0
+    Path(folder, "notes.txt").write_text("mine")
+    os.symlink(f"{folder}/basis.csv", "link.csv")
+    for start, gap, home in (f"{folder}/basis.csv", 6, aside), ("link.csv", 7, f"{aside}-2"):
+        before = fit_files(folder)
+        assert fit(f"--start {start} -o apart", gap=gap) == 0
+        assert fit(f"--start {start} {flag}", gap=gap) == 0
+        assert contents(home) == before and f"moved to {home}/" in capsys.readouterr().err
+        after = fit_files(folder)
+        assert before["basis.csv"] != after["basis.csv"] == fit_files("apart")["basis.csv"]
+        assert json.loads(after["summary.json"])["moved_aside"] == home
+    assert Path(folder, "notes.txt").exists()
+
+
+def test_a_fit_goes_on_with_another_compound_unless_it_fails():
+    assert fit("--start classic") == 0
+    before = contents("fit_ehtb")
+    assert fit("--start fit_ehtb/basis.csv", "NaH", gap=-1) == 2 and contents("fit_ehtb") == before
+    assert fit("--start fit_ehtb/basis.csv", "NaH") == 0
+    assert contents("fit_ehtb.LiH") == before != contents("fit_ehtb")
 
 
 @pytest.mark.parametrize("flags", ["--csv b/mol.xyz", "--csv b/../b/mol.xyz", "--csv soft",

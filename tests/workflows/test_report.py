@@ -2,6 +2,7 @@
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor, wait
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -83,6 +84,25 @@ def test_a_kill_at_any_move_is_recovered(tmp_path, monkeypatch, is_default):
         aside = [contents(path) for path in copy.parent.iterdir() if path != copy]
         assert aside == [before] * (is_default and found[-1])
     assert found == sorted(found) and found.count(0) >= 3 and found.count(1) >= 4
+
+
+def test_a_kill_loses_no_renewed_input(tmp_path, monkeypatch):
+    folder, replace, copies, new = tmp_path / "live", Path.replace, [], report("new")
+    save(report("old"), folder, (), [])
+    before, new.renews = contents(folder), "dos.csv"
+
+    def watched(source, target):
+        replace(source, target)
+        copies.append(shutil.copytree(folder, tmp_path / str(len(copies))))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", watched)
+        save(new, folder, (), [], [str(folder / "dos.csv")])
+    found = []
+    for copy in copies:
+        recover(copy)
+        found.append([contents(copy), *(contents(p) for p in copy.iterdir() if p.is_dir())])
+    assert [key for key, _ in groupby(found)] == [[before], [contents(folder), before]]
 
 
 def test_a_live_run_is_not_recovered(tmp_path):
