@@ -27,6 +27,7 @@ from ase_ehtb.solve.edges import BandEdges, filled_bands, find_edges, may_be_met
 from ase_ehtb.solve.ground_state import ground_state, is_uniform
 from ase_ehtb.solve.mulliken import shell_populations, spin_moments
 from ase_ehtb.solve.narrow_bands import open_shell_cations, warn_of_narrow_band
+from ase_ehtb.solve.near_dependence import warn_of_near_dependence
 from ase_ehtb.solve.problem import Problem
 from ase_ehtb.solve.scf import Solution
 from ase_ehtb.solve.states import States
@@ -75,6 +76,7 @@ class Calculation(Problem):
     @cached_property
     def states(self) -> States:
         """The states that energies, charges and densities are summed over."""
+        warn_of_near_dependence(self.solution.states)
         if self.checks_width and not self.settings.polarised:
             warn_of_narrow_band(
                 self.solution.states, self.builder, self.settings, lambda: self.symmetry

@@ -28,6 +28,7 @@ from ase_ehtb.linalg.parallel import run_tasks
 from ase_ehtb.model.base import SPARSE_FROM, Model
 from ase_ehtb.solve.calculation import Calculation, CalculatorLike, calculation_of
 from ase_ehtb.solve.edges import TOUCHING, filled_bands, keep_sides, mid_gap, sampled_edges
+from ase_ehtb.solve.near_dependence import warn_of_near_dependence
 from ase_ehtb.solve.states import States
 
 if TYPE_CHECKING:
@@ -203,7 +204,9 @@ class _Window:
             if (self.first == 0 or occupations[..., 0].min() > 1 - _PARTLY) and (
                 self.stop == self._model.nbands or occupations[..., -1].max() < _PARTLY
             ):
-                return States(self._model, kset, filling, energies, occupations, potentials)
+                states = States(self._model, kset, filling, energies, occupations, potentials)
+                warn_of_near_dependence(states)
+                return states
             self.count, self._known = 2 * self.count, {}
 
     def levels(self, kpts: np.ndarray) -> np.ndarray:
