@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from ase_ehtb.analysis.dos.density import dos_at_fermi
+from ase_ehtb.analysis.dos.density import UNRESOLVED, dos_at_fermi
 from ase_ehtb.analysis.symmetry.parities import invariant_parities
 from ase_ehtb.io.files import finite
 from ase_ehtb.solve.calculation import CalculatorLike, calculation_of
@@ -98,7 +98,9 @@ def describe(summary: Mapping[str, Any]) -> Lines:
         ("Fermi level", f"{summary['fermi_level']:.3f} eV"),
         ("Gap", describe_gap(summary)),
     ]
-    if (summary["is_metal"] or summary["dos_at_fermi"]) and pbc.any():
+    if summary["is_metal"] and summary["dos_at_fermi"] < UNRESOLVED and pbc.any():
+        lines.append(("n(E_F)", "not resolved: the mesh is too coarse, so give finer --kpts"))
+    elif summary["dos_at_fermi"] and pbc.any():
         lines.append(("n(E_F)", f"{summary['dos_at_fermi']:.3f} states/eV per cell"))
     elif summary["band_gap"] and pbc.any():
         for name, key in (("Valence edge", "vbm"), ("Conduction edge", "cbm")):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from systems import STRUCTURES, attach, system
 
 from ase_ehtb import plot_bands, plot_dos, plot_levels, read_structure
 from ase_ehtb.cli.main import main
+from ase_ehtb.workflows.summary import describe
 
 
 @pytest.fixture
@@ -148,3 +150,13 @@ def test_figures_show_the_results():
     assert [text.get_text() for text in legend.get_texts()] == ["total", "Ga", "As"]
     marks = [text.get_text() for text in plot_levels(attach(system("H2O"))).texts]
     assert marks.count("↑↓") == 4
+
+
+@pytest.mark.parametrize("size", ["1", "2", "4"])
+def test_a_mesh_that_misses_the_fermi_surface_names_one_that_finds_it(size, run):
+    summary = run(bulk("Mg"), "--kpts", size, size, size)
+    (warning,) = summary["warnings"]
+    assert summary["is_metal"] and "too coarse for n(E_F)" in warning
+    assert dict(describe(summary))["n(E_F)"].startswith("not resolved")
+    summary = run(bulk("Mg"), *re.search(r"\((--kpts .*? --gamma)\)", warning)[1].split())
+    assert not summary["warnings"] and dict(describe(summary))["n(E_F)"].startswith("0.2")

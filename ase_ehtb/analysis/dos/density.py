@@ -7,14 +7,19 @@ import numpy as np
 from ase_ehtb.analysis.convert import by_spin, to_structure
 from ase_ehtb.analysis.dos.integration import Curves, Integration
 from ase_ehtb.analysis.fermi.touching import touching_dos
+from ase_ehtb.errors import warn
 from ase_ehtb.limits import check_memory
 from ase_ehtb.solve.calculation import Calculation, kept
 from ase_ehtb.solve.mulliken import Projector
+from ase_ehtb.solve.states import States
 
 if TYPE_CHECKING:
     from pymatgen.electronic_structure.dos import CompleteDos
 
 _FERMI_INTERVAL = 0.002  # eV
+UNRESOLVED = 5e-4  # states per eV and cell; a metal's n(E_F) below this reads as zero
+_LIKELY = 0.01, 30.0  # n(E_F), in mean densities of the partly filled bands
+_PARTLY = 1e-3  # a band this close to full or to empty counts as that
 
 
 @kept
@@ -74,7 +79,43 @@ def dos_at_fermi(calculation: Calculation, width: float | None = None) -> np.nda
         [totals[e].densities[s, 0, 0] for s, e in enumerate(calculation.fermi_levels)]
     )
     states = calculation.states
-    if at_level.any() or width or not states.filling.smearing:
-        return at_level
-    # The chemical potential can lie outside a partly filled band that is narrower than kT.
-    return (states.electrons * (1 - states.occupations)).sum(axis=(1, 2)) / states.filling.smearing
+    if not (at_level.any() or width) and (smearing := states.filling.smearing):
+        # The chemical potential can lie outside a partly filled band that is narrower than kT.
+        at_level = (states.electrons * (1 - states.occupations)).sum(axis=(1, 2)) / smearing
+    if calculation.atoms.pbc.any() and not width:
+        _warn_of_coarse_mesh(calculation, float(at_level.sum()))
+    return at_level
+
+
+def _warn_of_coarse_mesh(calculation: Calculation, density: float) -> None:
+    """Warn if the k-points do not resolve the Fermi surface of a metal with this n(E_F)."""
+    is_zero, kset = density < UNRESOLVED, calculation.states.kset
+    if not is_zero and (calculation.request is None or _is_likely(calculation.states, density)):
+        return
+    finer = np.array(calculation.default_mesh(metal=True).size)
+    if kset.mesh is None:
+        is_coarse = len(kset.points) < finer.prod()
+    else:
+        size = np.array(kset.mesh.size)
+        is_coarse = (size < finer).any()
+        finer = np.maximum(finer, size) if is_coarse else size * (1 + calculation.atoms.pbc)
+    if is_zero or is_coarse:
+        a, b, c = finer.tolist()
+        warn(
+            "The k-point mesh is too coarse for n(E_F): this is a metal, but the points do not "
+            "resolve its Fermi surface, so E_F is rough too. Use at least "
+            f"kpts={{'size': ({a}, {b}, {c}), 'gamma': True}} (--kpts {a} {b} {c} --gamma), or "
+            "`ehtb fermi`, which has a dense mesh of its own."
+        )
+
+
+def _is_likely(states: States, density: float) -> bool:
+    """Tell whether n(E_F) suits the width that the points show for the partly filled bands."""
+    kset = states.kset
+    partly = np.abs(kset.weights @ states.occupations - 0.5) < 0.5 - _PARTLY
+    if not partly.any():
+        return False
+    width = np.ptp(states.energies, axis=1)[partly].max()
+    if width < _FERMI_INTERVAL + states.filling.smearing:  # two points along an axis may be alike
+        return kset.mesh is not None and min(np.array(kset.mesh.size)[states.model.atoms.pbc]) > 2
+    return _LIKELY[0] < density * width / (states.degeneracy * partly.sum()) < _LIKELY[1]

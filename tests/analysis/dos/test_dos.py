@@ -8,7 +8,7 @@ from pymatgen.electronic_structure.core import Orbital, Spin
 from scipy.special import erf
 from systems import attach, centred, system
 
-from ase_ehtb import ParameterError, TightBinding
+from ase_ehtb import EHTBWarning, ParameterError, TightBinding
 from ase_ehtb.kspace.simplices import corner_shares
 
 
@@ -105,3 +105,26 @@ def test_dos_at_fermi_level_where_bands_touch():
     chain.calc = TightBinding([(0, "s", 0.0), (1, "s", 0.0)], hoppings, 2)
     assert chain.calc.get_dos_at_fermi() == pytest.approx(2 / np.pi, rel=0.01)
     assert attach(graphene(vacuum=5)).get_dos_at_fermi() == 0
+
+
+@pytest.mark.parametrize(
+    ("symbol", "kpts"),
+    [
+        ("Al", (1, 1, 1)),  # the peak of one level
+        ("Na", {"size": (2, 2, 2), "gamma": True}),  # flat tetrahedra at E_F
+        ("Pd", {"size": (2, 2, 2), "gamma": True}),  # the tails of full bands
+        ("Mg", [(0, 0, 0), (0.1, 0.2, 0.3)]),
+    ],
+)
+def test_a_density_at_the_fermi_level_that_is_an_artefact_of_the_mesh(symbol, kpts, recwarn):
+    true = attach(bulk(symbol)).get_dos_at_fermi()
+    assert not recwarn
+    with pytest.warns(EHTBWarning, match="too coarse for n"):
+        found = attach(bulk(symbol), kpts=kpts).get_dos_at_fermi()
+    assert not 0.1 < found / true < 10
+
+
+def test_a_band_that_is_really_flat_needs_no_finer_mesh(recwarn):
+    calc = attach(Atoms("H", cell=[9] * 3, pbc=True), kpts=(3, 3, 3))
+    assert calc.get_dos_at_fermi() > 50
+    assert not any("too coarse" in str(warning.message) for warning in recwarn)
