@@ -12,6 +12,8 @@ _REACH = 3.0, 6.0  # eV beyond a band edge, at least and at most
 _CROWDED_REACH = 1.5  # eV; the least, however many bands it holds
 _WIDTHS = 3.0  # the reach, in widths of the bands at the edge
 _STRETCH = 1.3  # the reach may grow by this factor, to show a set of bands whole
+_FLAT = 1.0  # eV; a window of less, such as that of an f shell, takes in the neighbouring bands
+_FARTHEST = 10.0  # eV from E_F, at which such neighbours may start
 _MOST_BANDS = 20  # of one spin, on each side of E_F
 _MOST_LEVELS = 14, 8  # of a molecule and one spin, below and above E_F
 
@@ -27,6 +29,8 @@ def band_window(levels: np.ndarray, emin: float | None, emax: float | None) -> t
     width = np.ptp(crossing) if crossing.size else max(end - edge for edge, end in sides)
     reach, most = float(np.clip(_WIDTHS * width, *_REACH)), _MOST_BANDS * len(levels)
     near = -_upper_end(-bands, reach, most), _upper_end(bands, reach, most)
+    if near[1] - near[0] < _FLAT:
+        near = -_next_end(-bands, -near[0]), _next_end(bands, near[1])
     return energy_limits(_usable(near, wide, emin, emax), emin, emax, 0.05)
 
 
@@ -87,3 +91,11 @@ def _upper_end(bands: np.ndarray, reach: float, most: int) -> float:
     ends = _set_ends(bands)
     end = ends[np.searchsorted(ends, shown[-1])]
     return float(end if end < edge + _STRETCH * reach else edge + reach)
+
+
+def _next_end(bands: np.ndarray, end: float) -> float:
+    """Return where to stop so as to show the first bands beyond `end`, if any lie near enough."""
+    beyond = bands[bands.min(axis=1) > end]
+    if beyond.min(initial=np.inf) > _FARTHEST:
+        return end
+    return _upper_end(beyond, _CROWDED_REACH, len(beyond))
