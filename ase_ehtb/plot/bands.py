@@ -1,11 +1,14 @@
 """Band-structure figures."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import Formatter
 
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.plot.style import (
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
     from ase_ehtb.solve.edges import BandEdges
 
 _AT_EDGE = 0.01  # eV
+_BETWEEN_LABELS = 0.6  # em; labels any closer read as one
+_MOST_ROWS = 4  # of labels
 
 
 def plot_bands(
@@ -91,18 +96,46 @@ def draw_path_frame(ax: Axes, bands: "BandStructureSymmLine") -> None:
         if point.label is not None:
             names = ticks.setdefault(min(round(x, 9), length), [])  # or the last is not drawn
             names += [] if point_text(point.label) in names else [point_text(point.label)]
-    labels, crowded = [], len(ticks) > 12
-    letter, last = length / (62 if crowded else 52), -math.inf
-    for x, names in ticks.items():
-        text = "|".join(names)
-        clash = x - len(text) * letter / 2 < last  # such a label moves down a line
-        labels.append("\n" + text if clash else text)
-        last = -math.inf if clash else x + len(text) * letter / 2
+    for x in ticks:
         ax.axvline(x, color=GUIDE, lw=0.5, zorder=0)
-    ax.set_xticks(list(ticks), labels, fontsize=8.5 if crowded else None)
+    labels = {x: "|".join(names) for x, names in ticks.items()}
+    ax.set_xticks(list(labels), list(labels.values()), fontsize=8.5 if len(ticks) > 12 else None)
+    ax.xaxis.set_major_formatter(_PathLabels(ax, labels))
     ax.tick_params(axis="x", length=0)
     ax.axhline(0, color=GUIDE, lw=0.9, ls="--", zorder=0)
     ax.set(xlim=(0, length), ylabel=RELATIVE_ENERGY)
+
+
+def label_rows(places: Iterable[float], widths: Iterable[float]) -> list[int]:
+    """Return the first row in which each label, from left to right, has room. Lengths are in em."""
+    rows, ends = list[int](), np.full(_MOST_ROWS, -np.inf)
+    for place, width in zip(places, widths):
+        start = place - width / 2 - _BETWEEN_LABELS
+        row = int(np.maximum(ends, start).argmin())  # if none has room, the one with the most
+        if rows and rows[-1] != row:  # the next in that row must not pass for its neighbour
+            ends[rows[-1]] += _BETWEEN_LABELS
+        ends[row] = place + width / 2
+        rows.append(row)
+    return rows
+
+
+class _PathLabels(Formatter):
+    """Moves labels that would collide down, by the width that the axes have when drawn."""
+
+    def __init__(self, ax: Axes, labels: dict[float, str]) -> None:
+        self._ax, self._labels = ax, labels
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self._labels.get(x, "")
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        ax, texts = self._ax, [self(x) for x in values]
+        font = ax.xaxis.majorTicks[0].label1.get_fontproperties()
+        em = font.get_size_in_points()
+        widths = [text_to_path.get_text_width_height_descent(t, font, False)[0] / em for t in texts]
+        scale = 72 / em * ax.bbox.width / ax.figure.dpi / np.ptp(ax.get_xlim())
+        rows = label_rows(scale * np.array(values), widths)
+        return ["\n" * row + text for row, text in zip(rows, texts)]
 
 
 def energy_window(

@@ -1,5 +1,6 @@
 """`ehtb run --html`, as a browser shows it."""
 
+import itertools
 import json
 import re
 import shutil
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from ase import Atoms
 from ase.build import bulk, molecule
+from matplotlib.transforms import Bbox
 
 from ase_ehtb import Basis, __version__
 from ase_ehtb.cli.main import main
@@ -198,3 +200,21 @@ def test_plotly_is_loaded_only_when_asked_for():
 def test_the_methods_say_whether_levels_follow_the_surroundings(run, basis):
     text = run(salt_chain(), f"--basis {basis} --kpts 4 1 1").read_text()
     assert ("depended on its surroundings" in text) == (basis != "classic")
+
+
+@pytest.mark.parametrize(("name", "flags"), [("H2O", ""), ("O2", "--stoner O=1 --coop --emax 20")])
+def test_frontier_labels_stand_level_with_their_levels(name, flags, run, visit):
+    page = visit(run(molecule(name), flags))
+    traces = "document.querySelector('#states .plot').data.map(trace => trace.name)"
+    page.wait_for_selector("#states .annotation-text")
+    names, boxes = page.evaluate(traces), []
+    for word in ("HOMO", "LUMO"):
+        levels = [own for own in names if f" {word}," in own]
+        labels = page.locator("#states .annotation-text", has_text=word).all()
+        for level, text in zip(levels, labels, strict=True):
+            boxes.append(box := text.bounding_box())
+            height = page.evaluate(WHERE, [level, 4])[1]
+            assert box["y"] + box["height"] / 2 == pytest.approx(height, abs=3)
+    assert len(boxes) >= 2
+    areas = [Bbox.from_bounds(*(b[key] for key in ("x", "y", "width", "height"))) for b in boxes]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(areas, 2))

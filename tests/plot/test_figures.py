@@ -1,6 +1,9 @@
 """Figures say what they need, and show what they are for."""
 
+import itertools
+
 import pytest
+from ase import Atoms
 from ase.build import add_adsorbate, bulk, fcc111, molecule
 
 import ase_ehtb
@@ -59,3 +62,18 @@ def test_an_adsorbate_s_bonding_level_is_in_its_diagram():
     result = fragment_orbitals(slab.calc, [[0, 1, 2], [3]], k="G")
     bonding = result.composition[result.indices(1)[0], :15].argmax()
     assert plot_fragments(result, new_figure().subplots()).get_ylim()[0] < result.levels[bonding]
+
+
+@pytest.mark.parametrize("width", [2.5, 4.6, 25])
+def test_labels_of_a_path_keep_apart_in_axes_of_any_width(width):
+    atoms = Atoms("He", cell=(14.7, 6.7, 35), pbc=True)  # a layered salt's cell
+    atoms.calc = EHTB()
+    figure = new_figure(width, 4)
+    ax = ase_ehtb.plot_bands(atoms.calc.get_band_structure(), figure.subplots())
+    figure.draw_without_rendering()
+    rows = {}
+    for label in ax.get_xticklabels():
+        rows.setdefault(label.get_text().count("\n"), []).append(label.get_window_extent())
+    assert (len(rows) == 1) == (width == 25)
+    gaps = [b.x0 - a.x1 for row in rows.values() for a, b in itertools.pairwise(row)]
+    assert min(gaps) > 3 / 72 * figure.dpi

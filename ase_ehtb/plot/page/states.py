@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ase_ehtb.analysis.bands.character import Character
-from ase_ehtb.plot.bands import runs
+from ase_ehtb.plot.bands import label_rows, runs
 from ase_ehtb.plot.coop import coop_lines, curve_reach
 from ase_ehtb.plot.dos import dos_reach, projections
 from ase_ehtb.plot.fermi import vector_text
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 AXIS = {"showline": True, "mirror": True, "linecolor": INK, "ticks": "outside", "showgrid": False}
 _SPINS = (", spin up", ", spin down")
 _SIDE_BY_SIDE = 0.012  # of the window; levels closer than this could not be told apart
+_COLUMN = 0.56  # of the room for one spin; the rest is for the words HOMO and LUMO
 _BETWEEN = 0.03  # of the figure's width, from panel to panel
+_PATH_EMS = 40  # about the width of the bands' panel, in sizes of the font
 _MOST_POINTS = 6000  # of a curve
 
 
@@ -49,7 +51,11 @@ def band_figure(
     for place, name in zip(x, names):
         if name:
             ticks.setdefault(place, {})[name] = None
-    axis = {"tickvals": list(ticks), "ticktext": ["|".join(own) for own in ticks.values()]}
+    texts = ["|".join(own) for own in ticks.values()]
+    rows = label_rows(
+        np.array(list(ticks)) * _PATH_EMS / (x[-1] or 1), [0.55 * len(t) for t in texts]
+    )
+    axis = {"tickvals": list(ticks), "ticktext": ["<br>" * n + t for n, t in zip(rows, texts)]}
     axis |= {"range": [0, x[-1]], "ticks": "", "tickangle": 0, "showgrid": True, "gridcolor": FILL}
     places = [f"k = {vector_text(k.frac_coords)} {n}" for k, n in zip(bands.kpoints, names)]
     figure = _figure(data, character, axis, "<i>E</i> − <i>E</i><sub>F</sub> (eV)", window)
@@ -71,15 +77,14 @@ def level_figure(
                 step, count = level - homo, round(float(electrons[spin, level]), 2)
                 name = f"HOMO−{-step}" if step <= 0 else f"LUMO+{step - 1}"
                 name = name[:4] if step in (0, 1) else name
-                width, y = 0.9 / max(lanes, 3), round(float(energies[spin, level]), 3)
+                width, y = _COLUMN / max(lanes, 3), round(float(energies[spin, level]), 3)
                 centre = spin + width * (order % lanes - (lanes - 1) / 2)
                 x = (centre + width * np.linspace(-0.43, 0.43, 9)).round(3)
                 text = f"level {level}, {name}{_SPINS[spin] * polarised}, {count:g} e"
                 line = {"color": COLOURS[count <= 0.01], "width": 3}
                 data.append(_state(text, shares[level - levels[0]], x=x, y=[y] * 9, line=line))
                 if step in (0, 1):
-                    place = {"x": spin - 0.5, "y": y, "xanchor": "left", "showarrow": False}
-                    notes.append(place | {"text": name, "yanchor": ("top", "bottom")[step]})
+                    notes.append(_level_label(name, 2 * step - 1, spin, width * lanes / 2, y))
     for name, colour in zip(("occupied", "empty"), COLOURS):
         data.append({"x": [None], "mode": "lines", "line": {"color": colour}, "name": name})
     axis = {"range": [-0.52, len(energies) - 0.48], "fixedrange": True, "zeroline": False}
@@ -87,6 +92,13 @@ def level_figure(
     figure = _figure(data, character, axis, "Energy (eV)", window)
     figure["layout"]["annotations"] = notes
     return figure
+
+
+def _level_label(name: str, side: int, middle: float, reach: float, y: float) -> Spec:
+    """Name a level from the margin on one `side` of its column, with a line to its row's end."""
+    tip = {"x": middle + side * reach, "y": y, "arrowhead": 0, "arrowwidth": 1, "arrowcolor": GUIDE}
+    tail = {"ax": middle + side * (_COLUMN / 2 + 0.02), "axref": "x", "ay": 0}
+    return {"text": name, "xanchor": "left" if side > 0 else "right", **tip, **tail}
 
 
 def _state(name: str, shares: np.ndarray, **trace: object) -> Spec:
