@@ -12,7 +12,7 @@ from ase_ehtb.errors import LimitError, ParameterError
 from ase_ehtb.limits import MAX_ATOMS
 from ase_ehtb.structure.checks import check_structure
 from ase_ehtb.structure.neighbors import periodic_cell
-from ase_ehtb.structure.stated import settled
+from ase_ehtb.structure.stated import set_moments, settled
 
 MOST_CELLS = 100
 _ROUNDED = 5e-4  # q may miss a fraction by this much, as 0.333 does
@@ -138,6 +138,5 @@ def spin_wave(atoms: Atoms, q: Any, moments: Any = 1.0, phase: float = 0.0) -> A
     """
     modulation = Modulation.from_wave(atoms, q)
     result = modulation.supercell()
-    result.set_initial_magnetic_moments(None)
-    result.set_initial_magnetic_moments(modulation.wave("moments", moments, (), phase))
+    set_moments(result, modulation.wave("moments", moments, (), phase))
     return result

@@ -150,8 +150,8 @@ def spread_moment(atoms: Atoms, total: float) -> None:
     set_moments(atoms, initial + (total - initial.sum()) * shares)
 
 
-def set_moments(atoms: Atoms, moments: np.ndarray) -> None:
-    """Replace the initial moments, whether they are numbers or vectors."""
+def set_moments(atoms: Atoms, moments: np.ndarray | None) -> None:
+    """Replace the initial moments, whether they are numbers or vectors; `None` removes them."""
     atoms.set_initial_magnetic_moments(None)
     atoms.set_initial_magnetic_moments(moments)
 

@@ -17,6 +17,7 @@ from ase_ehtb.solve.narrow_bands import warn_of_missing_u
 from ase_ehtb.solve.start import high_spin, missing_exchange, signed
 from ase_ehtb.structure.modulation import Modulation
 from ase_ehtb.structure.spin_orders import spin_orders
+from ase_ehtb.structure.stated import set_moments
 
 ORDERS = 6
 _LARGEST_DOUBLED = 200  # orbitals
@@ -155,7 +156,7 @@ class _Search:
         if key not in self._plain:
             atoms = base.atoms if wave is None else wave.supercell()
             settings = replace(shared_settings(base, wave), spinpol=False, magmom=None)
-            unpolarised = _with_moments(atoms, np.zeros(len(atoms)))
+            set_moments(unpolarised := atoms.copy(), np.zeros(len(atoms)))
             self._plain[key] = Calculation(unpolarised, base.builder, settings, checks_width=False)
         return self._plain[key]
 
@@ -204,7 +205,7 @@ class _Search:
         plain, repeats = self.plain(start.wave), len(start.moments) // len(self.base.atoms)
         settings = replace(plain.settings, spinpol=True, magmom=start.magmom)
         # Zeros at magmom=0 are meant, so they must not look like a forgotten start.
-        atoms = _with_moments(plain.atoms, start.moments if start.moments.any() else None)
+        set_moments(atoms := plain.atoms.copy(), start.moments if start.moments.any() else None)
         state = Calculation(atoms, plain.builder, settings)
         # Between two metals, the error of a supercell's mesh cancels; an insulator has none.
         is_insulator = state.repulsion.hubbard.any()
@@ -215,13 +216,6 @@ class _Search:
 
 def _wave_name(q: np.ndarray) -> str:
     return "q = (" + ", ".join(f"{x:.3g}" for x in q) + ")"
-
-
-def _with_moments(atoms: Atoms, moments: np.ndarray | None) -> Atoms:
-    copy = atoms.copy()
-    copy.set_initial_magnetic_moments(None)
-    copy.set_initial_magnetic_moments(moments)
-    return copy
 
 
 def _span(plain: Calculation) -> np.ndarray:
