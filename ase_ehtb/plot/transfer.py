@@ -83,6 +83,6 @@ def _draw_lattice(ax: Axes, layer: Layer, cell: np.ndarray, places: np.ndarray) 
         ax.annotate("", end, start, arrowprops={"arrowstyle": "->", "color": GUIDE, "shrinkA": 0})
         name = "[" + " ".join(map(str, indices)).replace("-", "−") + "]"
         side = "left" if abs(arrow[0]) > abs(arrow[1]) else "right"
-        offset = {"xytext": (2 if side == "left" else -4, 0), "textcoords": "offset points"}
+        offset: dict = {"xytext": (2 if side == "left" else -4, 0), "textcoords": "offset points"}
         ax.annotate(name, end, color=INK, fontsize="small", ha=side, va="center", **offset)
         ax.update_datalim([start, end])
