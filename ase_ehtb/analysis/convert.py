@@ -1,4 +1,4 @@
-"""What every pymatgen result needs: a structure, and spin keys. pymatgen loads on first use."""
+"""Structures, spin keys and bands as pymatgen has them. pymatgen loads on first use."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ase import Atoms
 
+from ase_ehtb.kspace.paths import KPath
 from ase_ehtb.structure.neighbors import periodic_cell
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
+    from pymatgen.electronic_structure.bandstructure import BandStructure
 
 _VACUUM = 15.0  # Å
 
@@ -38,3 +40,26 @@ def by_spin(arrays: Iterable[np.ndarray]) -> dict[Any, np.ndarray]:
     from pymatgen.electronic_structure.core import Spin
 
     return dict(zip((Spin.up, Spin.down), arrays))
+
+
+def to_bands(
+    atoms: Atoms,
+    kpts: np.ndarray,
+    levels: np.ndarray,
+    fermi_level: float,
+    path: KPath | None,
+    shares: np.ndarray | None = None,
+) -> "BandStructure":
+    """Return pymatgen's bands for levels (spin, k, band); along a path, `BandStructureSymmLine`."""
+    from pymatgen.electronic_structure.bandstructure import BandStructure, BandStructureSymmLine
+
+    structure = to_structure(atoms)
+    return (BandStructureSymmLine if path else BandStructure)(
+        list(kpts),
+        by_spin(levels.swapaxes(1, 2)),
+        structure.lattice.reciprocal_lattice,
+        fermi_level,
+        labels_dict={name: path.points[name] for run in path.runs for name in run} if path else {},
+        structure=structure,
+        projections=None if shares is None else by_spin(shares),
+    )

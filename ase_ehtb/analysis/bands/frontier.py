@@ -7,14 +7,14 @@ in without computing the levels that hold most of them.
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from ase import Atoms
 from ase.dft.kpoints import BandPath
 
 from ase_ehtb import progress
-from ase_ehtb.analysis.convert import by_spin, to_structure
+from ase_ehtb.analysis.convert import to_bands
 from ase_ehtb.analysis.level_choice import labelled_point, read_k
 from ase_ehtb.arguments import as_integer
 from ase_ehtb.errors import StructureError, warn
@@ -95,8 +95,6 @@ def frontier_bands(
     path : as in `get_band_structure`; by default the standard path of the cell's own lattice
     npoints : about how many points the path has; each costs several factorisations
     """
-    from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
-
     calculation = calculation_of(calc, dense=False)
     npoints = as_integer("npoints", npoints, minimum=2, maximum=MAX_KPOINTS)
     window, route = _Window(calculation, count), _route(calculation, path)
@@ -113,15 +111,8 @@ def frontier_bands(
             keep_sides(levels, filled, fermi_level)
             break
         fermi_level = float(np.mean(states.chemical_potentials))
-    structure = to_structure(calculation.atoms)
-    return BandStructureSymmLine(
-        list(kpts),
-        by_spin(levels.swapaxes(1, 2)),
-        structure.lattice.reciprocal_lattice,
-        fermi_level,
-        {label: route.points[label] for run in route.runs for label in run},
-        structure=structure,
-    )
+    bands = to_bands(calculation.atoms, kpts, levels, fermi_level, route)
+    return cast("BandStructureSymmLine", bands)
 
 
 def _route(calculation: Calculation, path: Any) -> KPath:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ase.dft.kpoints import BandPath
 
-from ase_ehtb.analysis.convert import by_spin, to_structure
+from ase_ehtb.analysis.convert import to_bands
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.kspace.other_cells import path_for
 from ase_ehtb.kspace.paths import KPath, require_periodic, standard_path, user_path
@@ -57,7 +57,7 @@ def line_bands(
     kpts = route.path.sample(route.model.atoms, npoints)
     fresh = np.append(True, np.diff(kpts, axis=0).any(axis=1))  # inner vertices stand twice
     levels, shares = _solve(calculation, route.model, kpts[fresh], fresh.cumsum() - 1, projections)
-    return _along(calculation, route, kpts, levels, shares)
+    return _assemble(calculation, route.model, kpts, levels, shares, route.path)
 
 
 def drawn_bands(
@@ -97,7 +97,7 @@ def drawn_bands(
         steps[rough] *= 2
     parts = [own for _, own in solved if own is not None]
     projected = np.concatenate(parts, axis=2)[:, :, order] if parts else None
-    return _along(calculation, route, kpts, levels, projected)
+    return _assemble(calculation, model, kpts, levels, projected, route.path)
 
 
 def _bend(levels: np.ndarray, low: float, high: float) -> float:
@@ -108,30 +108,15 @@ def _bend(levels: np.ndarray, low: float, high: float) -> float:
     return float(np.abs(np.diff(levels, 2, axis=1))[shown].max(initial=0)) / 6
 
 
-def _along(
-    calculation: Calculation,
-    route: BandRoute,
-    kpts: np.ndarray,
-    levels: np.ndarray,
-    shares: np.ndarray | None,
-) -> "BandStructure":
-    from pymatgen.electronic_structure.bandstructure import BandStructureSymmLine
-
-    used = {label: route.path.points[label] for run in route.path.runs for label in run}
-    return _assemble(BandStructureSymmLine, calculation, route.model, kpts, levels, shares, used)
-
-
 def mesh_bands(calculation: Calculation, projections: bool) -> "BandStructure":
     """Return the bands at every point of the mesh, none left out for symmetry."""
-    from pymatgen.electronic_structure.bandstructure import BandStructure
-
     states = calculation.mesh_states
     assert states.kset.mesh is not None
     model, kpts = states.model, states.kset.mesh.points
     levels, shares = states.energies[:, states.kset.mapping], None
     if projections and model.has_orbitals:
         levels, shares = _solve(calculation, model, kpts, np.arange(len(kpts)), True)
-    return _assemble(BandStructure, calculation, model, kpts, levels, shares, {})
+    return _assemble(calculation, model, kpts, levels, shares, None)
 
 
 def projection_shape(model: Model, npoints: int) -> tuple[int, ...]:
@@ -172,28 +157,18 @@ def _projected(states: Eigenstates) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _assemble(
-    kind: Any,
     calculation: Calculation,
     model: Model,
     kpts: np.ndarray,
     levels: np.ndarray,
     shares: np.ndarray | None,
-    labels: dict[str, np.ndarray],
+    path: KPath | None,
 ) -> "BandStructure":
     fermi_level, edges = calculation.fermi_level, calculation.edges
     if edges.gap == 0 and edges.filled_bands is not None:
         filled = [n * len(model.atoms) // len(calculation.atoms) for n in edges.filled_bands]
         keep_sides(levels, filled, fermi_level)
-    structure = to_structure(model.atoms)
-    return kind(
-        list(kpts),
-        by_spin(levels.swapaxes(1, 2)),
-        structure.lattice.reciprocal_lattice,
-        fermi_level,
-        labels_dict=labels,
-        structure=structure,
-        projections=None if shares is None else by_spin(shares),
-    )
+    return to_bands(model.atoms, kpts, levels, fermi_level, path, shares)
 
 
 def ase_bands(calculation: Calculation, path: BandPath | None) -> "ASEBandStructure":
