@@ -12,6 +12,7 @@ from ase_ehtb.basis.ions import LANTHANIDES, closed_shell_ions
 from ase_ehtb.basis.shells import Element
 from ase_ehtb.basis.table import element_of
 
+CLOSE_VALLEYS = "Close valleys can swap, and so can direct and indirect."
 _COVALENT = {"H", "C", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "I"}  # no salt of these alone
 _OTHER_VALENCES = {"Ce": 4, "Pr": 4, "Tb": 4, "Nd": 2, "Sm": 2, "Eu": 2, "Dy": 2, "Tm": 2, "Yb": 2}
 
@@ -34,7 +35,8 @@ def caveats_of(
     if any(element.follows_surroundings for element in elements.values()):
         return Caveats(
             ("These parameters are fitted to the bands and gaps of solids, and not to energies.",),
-            ("`ehtb gap` gives the gap an error bar, and looks for magnetic order.",) * periodic,
+            (CLOSE_VALLEYS, "`ehtb gap` gives the gap an error bar, and looks for magnetic order.")
+            * periodic,
             (
                 f"{name!r} is fitted to bands, and its empty polarisation shells can make a "
                 "conduction band look bonding. Check a bonding argument with classic-2.",
@@ -126,19 +128,29 @@ def _off_scale(symbol: str, element: Element) -> str:
     return f'{doubt}. Use basis="classic-2" (--basis classic-2), which {cure}'
 
 
-def _valence(symbol: str, element: Element, counts: Mapping[str, int]) -> str:
-    """Describe a lanthanide that is held trivalent where the formula suggests otherwise."""
+def other_valence(symbol: str, element: Element, counts: Mapping[str, int]) -> int | None:
+    """Return the charge with which alone a lanthanide that is held trivalent balances a formula."""
     other = _OTHER_VALENCES.get(symbol)
     if other is None or element.valence_electrons != 3 or closed_shell_ions(counts):
-        return ""
-    if closed_shell_ions(counts, {symbol: (other,)}):
+        return None
+    return other if closed_shell_ions(counts, {symbol: (other,)}) else None
+
+
+def _valence(symbol: str, element: Element, counts: Mapping[str, int]) -> str:
+    """Describe a lanthanide that is held trivalent where the formula suggests otherwise."""
+    if other := other_valence(symbol, element, counts):
         reason = f"the formula balances with {symbol}({other}+)"
-    elif symbol in ("Eu", "Yb") and (len(counts) < 3 or not counts.keys() & {"O", "F"}):
-        reason = f"{symbol} is often divalent in such a compound, and as a metal"
+    elif (
+        symbol in ("Eu", "Yb")
+        and element.valence_electrons == 3
+        and (len(counts) < 3 or not counts.keys() & {"O", "F"})
+        and not closed_shell_ions(counts)
+    ):
+        other, reason = 2, f"{symbol} is often divalent in such a compound, and as a metal"
     else:
         return ""
     return (
         f"it is trivalent, with 4f in the core, but {reason}. For that, use "
-        f"basis.replace({symbol!r}, valence_electrons={other}); for a command, add "
+        f"basis.replace({symbol!r}, valence_electrons={other}); for `ehtb run`, add "
         ".write('mine.csv') and give --basis mine.csv. See docs/parameters.md#lanthanides"
     )

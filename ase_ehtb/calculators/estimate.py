@@ -9,27 +9,31 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from ase_ehtb.analysis.scans.spin import SpinState, SpinStates, spin_states
+from ase_ehtb.analysis.scans.spin import MORE_ORDERS, SpinState, SpinStates, spin_states
 from ase_ehtb.basis.basis import Basis
-from ase_ehtb.basis.gap_errors import half_width
+from ase_ehtb.basis.caveats import other_valence
+from ase_ehtb.basis.gap_errors import MAY_BE_METAL, half_width, interval
 from ase_ehtb.calculators.ehtb import EHTB
-from ase_ehtb.errors import EHTBWarning, warn
+from ase_ehtb.errors import EHTBWarning, ParameterError, warn
 from ase_ehtb.kspace.mesh import mesh_for_length
 from ase_ehtb.kspace.symmetry import find_symmetry
 from ase_ehtb.solve.calculation import Calculation, calculation_of
 from ase_ehtb.solve.edges import may_be_metal, sampled_edges
 from ase_ehtb.solve.mulliken import shell_populations, spin_moments
 from ase_ehtb.solve.states import States
+from ase_ehtb.structure.idealise import idealise
 from ase_ehtb.structure.primitive import primitive_cell
 from ase_ehtb.structure.stated import set_moments
 
 BASIS = "bands-2"
 _ORDERS = 3  # antiparallel ones to try
+_MORE_ORDERS = "`ehtb spin FILE --basis bands-2 --orders N` tries more"
 _LARGE = 150  # orbitals; a larger cell tries the likeliest alone
 _FEW_ATOMS = 6
 _SEARCH_LENGTH, _FINAL_LENGTH = 8.0, 11.0  # Å; the meshes to compare orders on, and for the lowest
 _SEARCH_SMEARING = 0.05  # eV
 _NO_MOMENT = 0.05  # μB
+_NOISE = 0.01  # Å; a magnet's cell is reduced if it repeats this well
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class GapEstimate:
     is_metal: bool
     order: str  # "non-magnetic", "ferromagnetic", "antiferromagnetic" or "ferrimagnetic"
     calc: EHTB = field(repr=False)  # its `atoms` are the primitive or the magnetic cell
-    notes: tuple[str, ...] = field(repr=False)  # what was not tried
+    notes: tuple[str, ...] = field(repr=False)  # what was changed, or not tried
 
 
 def estimate_gap(atoms: Atoms) -> GapEstimate:
@@ -54,10 +58,16 @@ def estimate_gap(atoms: Atoms) -> GapEstimate:
     cell = _primitive(atoms)
     calc, order, notes = EHTB(atoms=cell, basis=BASIS), "non-magnetic", tuple[str, ...]()
     first = calculation_of(calc)
+    if first.is_iterated:  # a cell that noise keeps large has too many orders to try the right one
+        ideal = _primitive(idealise(cell, first.sites, _NOISE))
+        if len(ideal) < len(cell):
+            notes = (f"The cell repeats within {_NOISE} Å, and was reduced to {len(ideal)} atoms.",)
+            cell, calc = ideal, EHTB(atoms=ideal, basis=BASIS)
+            first = calculation_of(calc)
     if first.is_iterated and not _is_closed_shell(first.iteration.rough.trial.states):
         found = _compare_orders(first)
         calc, order = _calculator(min(found.free, key=lambda state: round(state.energy, 4)))
-        notes = found.notes
+        notes += tuple(note.replace(MORE_ORDERS, _MORE_ORDERS) for note in found.notes)
     elif not first.is_iterated and first.edges.is_metal and first.repulsion.magnetic.any():
         notes = ("Moments were not iterated in this metal; `ehtb spin` does that.",)
     if not cell.pbc.all():
@@ -72,16 +82,46 @@ def estimate_gap(atoms: Atoms) -> GapEstimate:
             "is not calibrated for it. Its gap for free carriers is likely to be wider."
         )
     calculation = calculation_of(calc)
-    edges = calculation.edges
-    width = half_width(edges.gap, cell.symbols.species(), order != "non-magnetic")
-    high = edges.gap + width if not edges.is_metal else max(width - _overlap(calculation), 0.0)
-    return GapEstimate(
-        edges.gap, max(edges.gap - width, 0.0), high, edges.is_metal, order, calc, notes
+    edges, ends = calculation.edges, _interval(calculation, order != "non-magnetic")
+    return GapEstimate(edges.gap, *ends, edges.is_metal, order, calc, notes)
+
+
+def check_elements(atoms: Atoms) -> None:
+    """Refuse a crystal with an element that the fitted set lacks."""
+    if missing := sorted(s for s in atoms.symbols.species() if s not in Basis.load(BASIS)):
+        raise ParameterError(
+            f"{BASIS!r} has no parameters for the element {missing[0]}, so the gap cannot be "
+            "estimated. `ehtb run FILE --basis classic-2` gives qualitative bands."
+        )
+
+
+def _interval(calculation: Calculation, magnetic: bool) -> tuple[float, float]:
+    """Return the interval's ends, with a warning where they leave open what the solid is."""
+    counts, gap, basis = (
+        Counter(calculation.atoms.symbols),
+        calculation.edges.gap,
+        Basis.load(BASIS),
     )
+    if unsure := [s for s in counts if other_valence(s, basis[s], counts)]:
+        warn(
+            f"The gap has no interval: unless {unsure[0]} is trivalent here, this solid may well "
+            "be an insulator whose 4f levels bound the gap, and the set has none."
+        )
+        return 0.0, math.inf
+    if calculation.edges.is_metal:
+        return 0.0, max(half_width(gap, counts, magnetic) - _overlap(calculation), 0.0)
+    if magnetic and gap < MAY_BE_METAL:
+        warn(
+            "This may be a metal, so the interval starts at 0. U and magnetic order also open a "
+            "gap of this size in correlated metals, such as VN, FeSe and SrVO3."
+        )
+    return interval(gap, counts, magnetic)
 
 
 def _primitive(atoms: Atoms) -> Atoms:
     """Return a copy of the primitive cell, with its share of any charge on its atoms."""
+    if isinstance(atoms, Atoms):  # anything else gets the calculator's error
+        check_elements(atoms)
     given = EHTB(basis=BASIS)._calculation_for(atoms)
     cell = primitive_cell(given.atoms, given.sites).atoms.copy()
     cell.set_initial_charges(np.full(len(cell), given.charge / len(given.atoms)))

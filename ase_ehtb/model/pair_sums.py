@@ -66,7 +66,7 @@ class _Reading:
         return total.view(float)
 
     @cached_property
-    def _axes(self) -> list[tuple[np.ndarray, ...]]:
+    def _axes(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For the distinct (x), (x, y) and (x, y, z): the row among those before, and the last."""
         axes, steps = [], self.steps
         for axis in (2, 1, 0):

@@ -8,13 +8,13 @@ from scipy.spatial import cKDTree
 from ase_ehtb.structure.spacegroup import EXACT, SpglibCell, call_spglib, spglib_cell
 
 FARTHEST = 1e-3  # Å; no atom and no end of a cell vector moves further
-_TOLERANCES = (2 * FARTHEST, FARTHEST / 2, FARTHEST / 10)  # Å; spglib's, tried in turn
+_TOLERANCES = (2, 0.5, 0.1)  # spglib's, tried in turn, as multiples of the farthest move
 _CENTRED, _CENTRED_FROM = 1e-9, 8  # Å that a centre must hold to; atoms from which it matters
 _MOST_IMAGES = 500_000  # operations × atoms; a supercell has too many
 _KEY = "idealised"
 
 
-def idealise(atoms: Atoms, types: np.ndarray) -> Atoms:
+def idealise(atoms: Atoms, types: np.ndarray, within: float = FARTHEST) -> Atoms:
     """Return a crystal with more exact symmetry, or `atoms` itself if there is none to gain.
 
     Atoms are alike if their `types` are. Order, origin and orientation stay as they are.
@@ -23,7 +23,7 @@ def idealise(atoms: Atoms, types: np.ndarray) -> Atoms:
         return atoms
     cell = spglib_cell(atoms, types)
     for tolerance in _TOLERANCES:
-        found = call_spglib(spglib.get_symmetry, cell, symprec=tolerance)
+        found = call_spglib(spglib.get_symmetry, cell, symprec=tolerance * within)
         if not found or len(found["rotations"]) * len(atoms) > _MOST_IMAGES:
             break
         rotations, translations = found["rotations"], found["translations"]
@@ -31,7 +31,7 @@ def idealise(atoms: Atoms, types: np.ndarray) -> Atoms:
         scaled = cell[1] + (misses @ np.linalg.inv(rotations).mT).mean(axis=0)
         lattice = _mean_lattice(cell[0], rotations)
         moves = np.vstack([scaled @ lattice - atoms.positions, lattice - cell[0]])
-        if (farthest := float(np.linalg.norm(moves, axis=1).max())) > FARTHEST:
+        if (farthest := float(np.linalg.norm(moves, axis=1).max())) > within:
             continue
         # Rounding spoils a centre of inversion, which halves the time, long before the rest.
         flaws = np.abs(misses[np.trace(rotations, axis1=1, axis2=2) == -3] @ cell[0])

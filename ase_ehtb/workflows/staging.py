@@ -137,10 +137,6 @@ def _settle(work: Path) -> None:
     for folder in () if undecided else list(work.glob("aside*/*")):
         home = directory.parent if folder.parent.name == "aside" else directory
         shutil.move(folder, free_path(home / folder.name))
-    for part in (
-        "aside",
-        "aside-within",
-        "old",
-        "",
-    ):  # `new` goes last, as it tells which way to go
+    # `new` goes last, as it tells which way to go.
+    for part in ("aside", "aside-within", "old", ""):
         shutil.rmtree(work / part, ignore_errors=True)

@@ -5,8 +5,10 @@ python report.py [FIGURE.png]
 
 import csv
 import sys
+from itertools import pairwise
 
 import data
+import elements
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -33,13 +35,15 @@ def mean(found):
     return np.mean([row["error"] for row in found])
 
 
-def misses(found):
-    """Return each error as a multiple of the shipped half width."""
-    magnetic = (
-        row["order"].endswith("magnetic") and row["order"] != "non-magnetic" for row in found
-    )
-    widths = [gap_errors.half_width(r["gap"], r["symbols"], m) for r, m in zip(found, magnetic)]
-    return np.array([row["error"] for row in found]) / widths
+def held(found, magnetic=False):
+    """Return the share of the gaps that lie in the shipped interval."""
+    ends = [
+        gap_errors.interval(
+            r["gap"], r["symbols"], magnetic or r["order"] not in ("", "non-magnetic")
+        )
+        for r in found
+    ]
+    return np.mean([low <= row["true"] <= high for row, (low, high) in zip(found, ends)])
 
 
 def print_kind(kind, found):
@@ -62,9 +66,12 @@ def print_errors():
             print_kind(kind, rows([kind], shares))
         opened = [row["gap"] > OPEN for row in rows(["metal"], shares)]
         print(f"metal: {len(opened)} solids, {np.mean(opened):.1%} open")
-        print(f"the interval holds {np.mean(misses(rows(MEASURED, shares)) <= 1):.0%}")
-    held = misses([row | {"order": "ferromagnetic"} for row in rows(["magnet"])]) <= 1
-    print(f"that of magnets holds {held.mean():.0%} of HSE's gaps")
+        print(f"the interval holds {held(rows(MEASURED, shares)):.0%}")
+    print(f"that of magnets holds {held(rows(['magnet']), True):.0%} of HSE's gaps")
+    with_u = [row for row in rows(["metal", "magnet"]) if elements.correlated(row["symbols"])]
+    for low, high in pairwise([0.1, gap_errors.MAY_BE_METAL, np.inf]):
+        metals = [row["true"] == 0 for row in with_u if low < row["gap"] < high]
+        print(f"with U and a gap of {low} to {high} eV: {sum(metals)} of {len(metals)} are metals")
     both = [r for r in rows(("metal", *MEASURED, *COMPUTED)) if r["order"] == "non-magnetic"]
     apart = [abs(float(row["engine"]) - row["gap"]) for row in both]
     print(f"engine against calculator, {len(both)} solids: {np.mean(apart):.3f} eV on average")

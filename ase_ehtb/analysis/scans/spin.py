@@ -20,6 +20,7 @@ from ase_ehtb.structure.spin_orders import spin_orders
 from ase_ehtb.structure.stated import set_moments
 
 ORDERS = 6
+MORE_ORDERS = "orders (--orders) raises that"
 _LARGEST_DOUBLED = 200  # orbitals
 _LOCAL = 0.3  # μB
 _POINTS = 9  # fixed moments, by default
@@ -176,7 +177,7 @@ class _Search:
         if len(found) > most:
             self.notes.append(
                 f"Of {len(found)} distinct antiparallel orders, the {most} likeliest were tried; "
-                "orders (--orders) raises that."
+                f"{MORE_ORDERS}."
             )
         for order in sorted(found[:most], key=lambda order: order.q.any()):
             moments, signs = full.copy(), "".join("+" if s > 0 else "−" for s in order.signs)

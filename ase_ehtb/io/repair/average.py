@@ -19,6 +19,7 @@ from ase_ehtb.io.repair.ions import LOCALISED, Ions, can_be_doped, imbalance_not
 from ase_ehtb.io.repair.ordered import SUPERCELL, Ordered
 
 _SPLIT = 0.6  # Å; positions within this of their centre are one site
+_ALLOYED = 0.1  # of a site; an element with more, and the same charge, may well move the gap
 _LARGE = 0.25  # electrons per cation or metal atom
 
 
@@ -206,6 +207,14 @@ def _doubts(options: Alternatives, ions: Ions, present: np.ndarray, doping: floa
         if 4 <= group(a) <= 10 or 4 <= group(b) <= 10
     ):
         doubts.append("such unlike metals do not share one set of bands")
+    elif alloyed := [
+        name
+        for name in absent
+        if not doping
+        and (ions.anions.any() or 14 <= group(name) <= 16)
+        and options.shares[names == name].max() > _ALLOYED
+    ]:
+        doubts.append(f"the cell has no {', '.join(alloyed)}, so any gap is the end member's")
     localised = ions.hard & np.isin(names, list(LOCALISED))
     if (doping and localised[present > 0].any()) or len(set(names[localised]) & mixed) > 1:
         doubts.append("3d ions beside O, F or Cl often hold their own electrons, and insulate")

@@ -14,7 +14,7 @@ from ase.calculators.singlepoint import SinglePointCalculator
 from ase_ehtb.calculators.estimate import estimate_gap
 from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError, StructureError, warn
 from ase_ehtb.io.electrons import with_electrons
-from ase_ehtb.io.files import to_json
+from ase_ehtb.io.files import finite, to_json
 from ase_ehtb.io.formats import check_atoms
 from ase_ehtb.io.structure import parse_structure
 from ase_ehtb.io.yaehmop.reader import KEYWORDS
@@ -101,7 +101,7 @@ def _results(atoms: Atoms, recipe: Recipe) -> Outcome:
     interval: dict[str, Any] = {}
     if recipe.gap:
         result = estimate_gap(atoms)
-        interval = {"gap_low": result.low, "gap_high": result.high, "order": result.order}
+        interval = {"gap_low": result.low, "gap_high": finite(result.high), "order": result.order}
         atoms = result.calc.get_atoms()
     if recipe.dos:
         calculation_of(atoms).expect_shares("orbital")
