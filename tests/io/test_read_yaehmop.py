@@ -230,13 +230,26 @@ def test_what_is_passed_over_is_told(write, text, note):
         (WATER, "1 o", "1 *", 7),
         (WATER, "\n3\n", "\n4\n", 5),
         (WATER, "\n3\n", "\n2\n", 8),
-        (WATER, "\n3\n", "\nthree\n", 4),
+        (WATER, "\n3\n", "\nthree\n", 5),
         (WATER, "Electrons 8", "Electrons", 10),
         (WATER, "Electrons 8", "Electons 8", 10),
         (WATER, "Electrons 8", "print\ndistance\nElectrons 8", 12),
         (WATER, "-0.76", "0.76", 6),
         (CHIRAL, "3 115", "5 115", 8),
         (CHIRAL, "1.77", "2000", 8),
+        (CHIRAL, "1 1.0\n", "1 -1.0\n", 6),
+        (CHIRAL, "1.35", "-1.35", 7),
+        (STRETCH, "!0.6", "!-0.6", 6),
+        (TWO_OXYGENS, "the constant\n", "", 14),
+        (TWO_OXYGENS, "the constant", "the konstant", 14),
+        (TWO_OXYGENS, "nonweighted\nthe constant\n", "", 13),
+        (TWO_OXYGENS, "charge -2", "-2", 12),
+        (TWO_OXYGENS, "nonweighted", "print\ndistance\nnonweighted", 15),
+        (WATER, "Electrons 8", "Electrons 8\ndistance\nend_print", 12),
+        (LAYER, "K Points\n", "", 30),
+        (LAYER, "Average Properties\nK Points\n", "", 29),
+        (LAYER, "Bands\n", "", 22),
+        (LAYER, "Electrons\n", "", 20),
         (TWO_OXYGENS, " -13.5", "", 11),
         (TWO_OXYGENS, "2.2", "-2.2", 11),
         (LAYER, "1 4\n", "1 2\n", 15),
@@ -248,6 +261,35 @@ def test_what_is_passed_over_is_told(write, text, note):
 def test_a_broken_file_gets_its_line(write, text, old, new, line):
     with pytest.raises(StructureError, match=rf"job: .*line {line}\b"):
         read_yaehmop(write(text.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        "Rho\n10",
+        "Print\ndistance\nend_print",
+        "COOP\n1\natom 1 1 2 0 0 0",
+        "Projected DOS\n1\natom 1 1.0, \\\n2 1.0",
+        "FMO\n2\n6,2\n1\n2,3",
+        "Walsh\n1 2\n1.0,2.0",
+        "MO Print\n2\n3\n4",
+        "MO Print\nall",
+        "Equiv Atoms\n1\n2,3",
+    ],
+)
+def test_a_value_without_its_keyword_joins_no_section(write, before):
+    text = f"{WATER}{before}\nThe Constant\n2.0\n"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert read_yaehmop(write(text)).calc.parameters["k_constant"] == 2
+    assert not any("no section" in str(each.message) for each in caught)
+    with pytest.raises(StructureError, match=r"line \d+ \('2.0'\): It belongs to no section"):
+        read_yaehmop(write(text.replace("The Constant\n", "")))
+
+
+def test_a_later_negative_distance_points_the_other_way(write):
+    atoms = read_yaehmop(write(CHIRAL.replace("1.77", "-1.77")))
+    assert -atoms.positions[2] == pytest.approx(BIND_CHLORINE, abs=1e-4)
 
 
 def test_any_lost_or_changed_line_gives_atoms_or_our_error(write):

@@ -61,7 +61,7 @@ def read_geometry(sections: Mapping[str, Section], walsh: Sequence[float]) -> Ge
     if len(section.body) > 1 + len(lines):
         raise section.body[1 + len(lines)].error(
             f"Line {section.body[0].number} announces only {len(lines)} atoms. Correct that "
-            "number, or put a semicolon before this line."
+            "number, add a keyword that is missing, or put a semicolon before this line."
         )
     numbered = int(lines[0].text[0].isdigit())
     entries: dict[int, Line] = {}
@@ -101,6 +101,11 @@ def _from_z_matrix(
         if len(set(row[::2]) & places.keys()) < count:
             raise line.error("It must refer to different atoms, each from an earlier line.")
         around, values = [places[int(n)] for n in row[::2]], variables.fill(line, row[1::2])
+        if flat and count and values[0] < 0:
+            raise line.error(
+                f"The distance is {values[0]:g} Å. While the atoms before it lie on one line, "
+                "YAeHMOP misplaces those that follow a negative distance. Give a positive one."
+            )
         if count < 2:
             places[number] = np.array([0.0, 0.0, values[0] if count else 0.0])
             continue

@@ -151,11 +151,6 @@ def _left_out(
         flags = _fragment_flags(sections[name], valence) if name in ("FMO", "FCO") else ""
         parts.append(f"{name} ({f'`ehtb fragments {flags}`' if flags else _OTHER_COMMANDS[name]})")
     notes = [f"These sections are not acted on: {'; '.join(parts)}."] if parts else []
-    for name, at in (("K Points", 0), ("Band", 1)):
-        if name in sections and "Lattice" in sections:
-            stray = (
-                stray + sections[name].body[at + 1 + len(sections[name].counted(at, "points")) :]
-            )
     if stray:
         shown = "; ".join(f"line {line.number} ({line.text[:40]!r})" for line in stray[:5])
         more = f", and {len(stray) - 5} more" * (len(stray) > 5)

@@ -19,8 +19,9 @@ _KEYWORDS = {
     "Zeta": "ZETA",
     # These set the program's own output, memory, tolerances and cut-offs.
     "": "THIN|FAT|NETCDF|NEAREST NEIGHBOR|JUST (GE|AVERA|MATR)|AVERAGE PROP|SYMM TOL|PRINC"
-    "|NO TOTAL DOS|SPARSIFY|RHO|K OFFSET|LINE WIDTH|SHOW PROGRESS|NUM MOMENTS|EQUIV ATOMS"
+    "|NO TOTAL DOS|SPARSIFY|RHO|K OFFSET|LINE WIDTH|SHOW PROGRESS|NUM MOMENTS"
     "|MULLER (E TOL|Z TOL|MIX|PARMS)",
+    "Equiv Atoms": "EQUIV ATOMS",
     "Geom Frag": "GEOM FRAG",
     "Geometry": "GEOM",
     "Electrons": "ELECTR",
@@ -50,7 +51,22 @@ _KEYWORDS = {
     "Muller Iteration": "MULLER IT",
 }
 _ENDS = {"Print": "END[ _]PRINT", "Charge Iteration": "END[ _]CHARGE"}
-_ESSENTIAL = re.compile(r"GEOM|ELECTRONS|CHARGE( [-+.\d]+)?$|LATTICE|MOLECUL|BAND|K[ -]?POINTS")
+_ESSENTIAL = re.compile(
+    r"GEOM|ELECTRONS|CHARGE( [-+.\d]+)?$|LATTICE|MOLECUL|BAND|K[ -]?POINTS|THE CONST|NON.?WEIGHTED"
+    "|DIAGWO"
+)
+# How many lines a section takes. One that is not named here takes none.
+_ONE_VALUE = re.compile(
+    "THE CONST|ELECTR(?!OSTAT)|CHARGE(?! ITER)|NEAREST NEIGHBOR|SYMM TOL|SPARSIFY|RHO|K OFFSET"
+    "|LINE WIDTH|NUM MOMENTS|MULLER (E TOL|Z TOL|MIX)"
+)
+_FIXED = {"K Points Auto": 1, "Crystal Spec": 2, "Alternate Occups": 2}
+_LISTS = {  # the place of the line with the count, and the lines before the first row
+    **dict.fromkeys(("K Points", "COOP", "Projected DOS", "MO Print", "Walsh"), (0, 1)),
+    **dict.fromkeys(("Zero Overlap", "Orbital Occupations", "Equiv Atoms"), (0, 1)),
+    **dict.fromkeys(("Lattice", "FMO", "FCO"), (0, 2)),
+    "Band": (1, 2),
+}
 # A number, a Walsh range, a projection or bond, or a label with numbers; but not "Charge 1".
 _DATA = re.compile(
     r"[-+.\d!]|ALL$|(?!RHO )([A-Z*&]\S{0,2}|(H-)?(ATOM|ORB|FMO)\S*) [-+.\d]|[A-Z]{1,2}$"
@@ -150,7 +166,10 @@ def _keyword(line: Line) -> str | None:
 
 
 def split_sections(text: str) -> tuple[dict[str, Section], list[Line]]:
-    """Return the sections by their keywords' full names, and the lines that belong to none."""
+    """Return the sections by their keywords' full names, and the lines that are passed over.
+
+    Those are unknown words, and rows past a list's count. Other data outside a section is an error.
+    """
     lines = deque(_lines(text))
     if lines and lines[0].text.upper().startswith("NOT NEW"):  # an old mark of this format
         lines.popleft()
@@ -163,14 +182,61 @@ def split_sections(text: str) -> tuple[dict[str, Section], list[Line]]:
     while lines:
         section = Section(lines.popleft())
         if (name := _keyword(section.head)) is None:
+            if lines and _is_number(lines[0]):
+                raise section.head.error("This is no keyword, so the numbers after it have none.")
             stray.append(section.head)
             continue
         if name in _ENDS:
+            if re.match(_ENDS[name], section.head.text.upper()):
+                raise section.head.error(f"No block is open. Add {name} before its first line.")
             _skip_block(section.head, _ENDS[name], lines)
         while lines and _is_data(lines[0], name):
             section.body.append(lines.popleft())
+        stray += _cut_surplus(name, section)
         sections[name] = section  # of two alike, the later counts
     return sections, stray
+
+
+def _cut_surplus(name: str, section: Section) -> list[Line]:
+    """Remove and return the rows past a list's count, and refuse other lines past a section."""
+    length = _length(name, section)
+    surplus = section.body[length:]
+    del section.body[length:]
+    if name == "Lattice":  # an axis that is not periodic may have a line of zeros
+        surplus = [line for line in surplus if line.text != "0 0"]
+    has_rows = name in _LISTS.keys() - {"Lattice", "Walsh"}
+    for line in surplus:
+        # A lone number starts the data of another keyword.
+        if not has_rows or " " not in line.text:
+            raise line.error(
+                f"It belongs to no section, as {section.head.text!r} (line {section.head.number}) "
+                "is complete without it. Add the keyword that is missing before it, or put a "
+                "semicolon before the line."
+            )
+    return surplus
+
+
+def _length(name: str, section: Section) -> int:
+    """Return how many lines belong to a section; all, where its reader tells what is wrong."""
+    head, body = section.head.text.upper(), section.body
+    if name in ("Geometry", "Geom Frag") or "MULLER PARMS" in head:
+        return len(body)
+    if name == "Parameters":
+        return next((n for n, line in enumerate(body) if _is_number(line)), len(body))
+    if name not in _LISTS:
+        needs_value = _ONE_VALUE.search(head) and not re.search(r" [-+.\d]", head)
+        return _FIXED.get(name, int(bool(needs_value)))
+    at, before = _LISTS[name]
+    if name == "MO Print" and body and body[0].text.upper() == "ALL":
+        return 1
+    if at >= len(body) or not (count := re.match(r"[1-9]\d{0,8}(?![\d.])", body[at].text)):
+        return len(body)
+    ends = [n for n, line in enumerate(body, start=1) if not line.text.endswith("\\")]
+    return next(iter(ends[before + int(count[0]) - 1 :]), len(body))
+
+
+def _is_number(line: Line) -> bool:
+    return bool(_NUMBER.fullmatch(line.text.replace(",", " ").partition(" ")[0]))
 
 
 def _is_data(line: Line, section: str) -> bool:
