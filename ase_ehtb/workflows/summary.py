@@ -171,11 +171,22 @@ def describe_masses(bands: list[dict[str, Any]], each: bool = False) -> Lines:
         elif len(set(masses)) == 1:
             text = masses[0]
         else:
-            text = ", ".join(masses) + f" (the last along Cartesian {names[-1]})"
+            text = ", ".join(masses)
+            if (odd := _unique_mass(own["masses"])) is not None:
+                place = "last" if odd == len(masses) - 1 else ("first", "second")[odd]
+                text += f" (the {place} along Cartesian {names[odd]})"
         if not each and not all(_alike(own, other) for other in bands):  # as Kramers pairs are
             text += f"; {len(bands)} bands meet, see ehtb masses"
         lines.append((f"  band {own['band']} m*/mₑ", text))
     return lines
+
+
+def _unique_mass(masses: list[float | None]) -> int | None:
+    """Return the last mass that no other equals to 1%. The axes of equal ones are arbitrary."""
+    values = np.array(masses, float)
+    equal = np.isclose(values[:, None], values, rtol=0.01, atol=0, equal_nan=True)
+    alone = np.flatnonzero((equal | equal.T).sum(axis=0) == 1)
+    return int(alone[-1]) if len(alone) else None
 
 
 def _alike(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

@@ -13,7 +13,7 @@ from systems import STRUCTURES, attach, system
 
 from ase_ehtb import plot_bands, plot_dos, plot_levels, read_structure
 from ase_ehtb.cli.main import main
-from ase_ehtb.workflows.summary import describe
+from ase_ehtb.workflows.summary import describe, describe_masses
 
 
 @pytest.fixture
@@ -160,3 +160,21 @@ def test_a_mesh_that_misses_the_fermi_surface_names_one_that_finds_it(size, run)
     assert dict(describe(summary))["n(E_F)"].startswith("not resolved")
     summary = run(bulk("Mg"), *re.search(r"\((--kpts .*? --gamma)\)", warning)[1].split())
     assert not summary["warnings"] and dict(describe(summary))["n(E_F)"].startswith("0.2")
+
+
+@pytest.mark.parametrize(
+    ("masses", "ending"),
+    [
+        ([0.26, 0.43, 0.43], "(the first along Cartesian (0, 0, 1))"),
+        ([0.26, 0.4349, 0.4351], "(the first along Cartesian (0, 0, 1))"),
+        ([0.26, None, None], "(the first along Cartesian (0, 0, 1))"),
+        ([0.19, 0.19, 0.92], "(the last along Cartesian (1, 0, 0))"),
+        ([0.1, 0.2, 0.3], "(the last along Cartesian (1, 0, 0))"),
+        ([0.4, -0.4, 0.4], "(the second along Cartesian (0, 1, 0))"),
+        ([0.4349, 0.4361], "0.435, 0.436"),
+    ],
+)
+def test_the_axis_named_is_that_of_a_mass_without_an_equal(masses, ending):
+    band = {"band": 0, "masses": masses, "crossing": False, "tensor": np.eye(3)}
+    ((_, text),) = describe_masses([band | {"directions": np.eye(3)[::-1][: len(masses)]}])
+    assert text.endswith(ending)
