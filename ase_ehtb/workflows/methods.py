@@ -66,7 +66,13 @@ def methods(calculation: Calculation, summary: Mapping[str, Any], width: float |
         kind = "Γ-centred" if summary["gamma"] else "Monkhorst–Pack"
         filling += f" on a {kind} mesh of {'×'.join(map(str, summary['kpts']))} k-points"
     scheme = ("", "segment", "triangle", "tetrahedron")[atoms.pbc.sum()]
-    scheme = f"Gaussians of width {width:g} eV" if width else f"the linear {scheme} method"
+    scheme = f"the linear {scheme} method"
+    if width:  # δ of exp(−(E/δ)²)
+        sigma, full = width / np.sqrt(2), 2 * np.sqrt(np.log(2)) * width
+        scheme = (
+            f"Gaussians of standard deviation σ = {sigma:.3g} eV (full width at half maximum "
+            f"{full:.3g} eV)"
+        )
     text += [
         f"{filling}.",
         f"Densities of states were obtained with {scheme}, and charges and orbital characters by "

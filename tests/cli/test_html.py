@@ -11,11 +11,13 @@ from base64 import b64decode
 import numpy as np
 import pytest
 from ase import Atoms
-from ase.build import bulk, molecule
+from ase.build import add_adsorbate, bulk, fcc100, molecule
+from ase.spacegroup import crystal
 from matplotlib.transforms import Bbox
 
 from ase_ehtb import Basis, __version__
 from ase_ehtb.cli.main import main
+from ase_ehtb.plot.page.space import structure_figure
 
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
 QUIET += "--disable-component-update --disable-sync"
@@ -188,6 +190,61 @@ def test_a_fine_fermi_surface_is_thinned_and_keeps_its_shape(run, monkeypatch):
     assert 500 < len(corners) <= 2000
     volume = np.abs(np.linalg.det(corners)).sum() / 6  # the zone's is 2, with its corner H at 1
     assert volume == pytest.approx(1, rel=0.05)
+
+
+def covered_nickel():
+    slab = fcc100("Ni", (1, 1, 2), vacuum=5)
+    add_adsorbate(slab, "O", 0.9, "hollow")
+    return slab
+
+
+def dimer(metal, length, ligand, distance):
+    """Two squares of ligands, face to face."""
+    square = [(0, 0), (distance, 0), (-distance, 0), (0, distance), (0, -distance)]
+    return Atoms(f"{metal}{ligand}4" * 2, [(x, y, z) for z in (0, length) for x, y in square])
+
+
+RUTILE = crystal("TiO", [(0, 0, 0), (0.305, 0.305, 0)], spacegroup=136, cell=[4.594, 4.594, 2.959])
+ZIRCON = crystal(
+    "ZrSiO",
+    [(0, 0.75, 0.125), (0, 0.25, 0.375), (0, 0.066, 0.195)],
+    spacegroup=141,
+    setting=2,
+    cell=[6.607, 6.607, 5.982],
+)
+BRIDGED = Atoms("Mo2Cl2", [(1.3, 0, 0), (-1.3, 0, 0), (0, 2.1, 0), (0, -2.1, 0)])
+
+
+@pytest.mark.parametrize(
+    ("atoms", "bonds"),
+    [
+        (bulk("NiO", "rocksalt", 4.17, cubic=True), "Ni–O"),
+        (bulk("OLi2", "fluorite", 4.61, cubic=True), "Li–O"),
+        (bulk("CsCl", "cesiumchloride", 4.12), "Cl–Cs"),
+        (RUTILE, "O–Ti"),
+        (ZIRCON, "O–Si O–Zr"),
+        (bulk("Ni", cubic=True), "Ni–Ni"),
+        (bulk("NiAl", "cesiumchloride", 2.88), "Al–Ni Ni–Ni"),
+        (covered_nickel(), "Ni–Ni Ni–O"),
+        (dimer("Mn", 2.9, "C", 1.85), "C–Mn Mn–Mn"),
+        (BRIDGED, "Cl–Mo Mo–Mo"),
+        (molecule("H2O"), "H–O"),
+        (Atoms("Na"), ""),
+    ],
+)
+def test_sticks_are_bonds_and_no_contacts_of_cations(atoms, bonds):
+    solids = structure_figure(atoms, atoms.cell.array, [""] * len(atoms))["data"][0]["solids"]
+    sticks = [solid[2].split()[0].split("–") for solid in solids if len(solid) == 5]
+    assert {"–".join(sorted(ends)) for ends in sticks} == set(bonds.split())
+
+
+def test_the_methods_give_the_gaussian_that_the_curve_has(run):
+    path = run(Atoms("He"), "--width 0.3")
+    sigma, full = re.search(r"σ = (\S+) eV .*? maximum (\S+) eV", path.read_text()).groups()
+    curve = np.genfromtxt(path.with_name("dos.csv"), delimiter=",", names=True)
+    energies, dos = curve["energy_minus_fermi_eV"], curve["total"]
+    assert float(sigma) == pytest.approx(np.cov(energies, aweights=dos, ddof=0) ** 0.5, rel=0.01)
+    assert float(full) == pytest.approx(np.ptp(energies[dos > dos.max() / 2]), rel=0.02)
 
 
 def test_plotly_is_loaded_only_when_asked_for():

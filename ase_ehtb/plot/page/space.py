@@ -12,14 +12,14 @@ from ase_ehtb.analysis.fermi.sections import Plane
 from ase_ehtb.analysis.fermi.surface import FermiSurface
 from ase_ehtb.plot.fermi import sheet_label
 from ase_ehtb.plot.page.document import Spec, broken, label, palette
+from ase_ehtb.plot.page.sticks import drawn_bonds
 from ase_ehtb.plot.style import GUIDE, INK
 from ase_ehtb.structure.connectivity import pieces
-from ase_ehtb.structure.neighbors import BOND_SCALE, Pairs, bonded_pairs, periodic_cell
+from ase_ehtb.structure.neighbors import BOND_SCALE, periodic_cell
 
 _MOST_ATOMS = 300  # in a box that is not the computed cell
 _LEAST_LENGTH = {1: 12.0, 2: 7.0, 3: 0.1}  # Å that the box is repeated to, by its dimensions
 _CROWDED = 60  # atoms
-_METAL_RADIUS = 1.25  # Å
 _MOST_TRIANGLES = 40_000
 _EYE = np.array([0.92, 0.27, 0.28])
 _LIGHT = {
@@ -40,7 +40,7 @@ def structure_figure(atoms: Atoms, cell: np.ndarray, texts: list[str]) -> Spec:
     colours = [to_hex(0.92 * jmol_colors[z % len(jmol_colors)]) for z in shown.numbers]
     points, radii = shown.positions.round(3), (0.16 + 0.26 * covalent_radii[shown.numbers]).round(2)
     solids = [[r, c, label(texts[i]), p] for r, c, i, p in zip(radii, colours, origins, points)]
-    bonds = _bonds(shown, atoms, origins)
+    bonds = drawn_bonds(shown, atoms, origins)
     for ends in zip(bonds.first, bonds.second):
         middle = points[list(ends)].mean(axis=0).round(3)
         length = f"{np.linalg.norm(points[ends[0]] - points[ends[1]]):.2f} Å"
@@ -90,17 +90,6 @@ def _filled(atoms: Atoms, box: np.ndarray) -> tuple[np.ndarray, Atoms]:
     inside = ((np.abs(scaled - 0.5) < 0.501) | ~pbc).all(axis=2)
     origins = np.nonzero(inside)[1]
     return origins, Atoms(atoms.numbers[origins], (positions + shifts)[inside])
-
-
-def _bonds(shown: Atoms, atoms: Atoms, origins: np.ndarray) -> Pairs:
-    """Return the bonds to draw: none between two metal atoms that have nearer neighbours."""
-    every, shortest = bonded_pairs(atoms), np.full(len(atoms), np.inf)
-    for end in (every.first, every.second):
-        np.minimum.at(shortest, end, every.distances)
-    pairs = bonded_pairs(shown)
-    ends = origins[np.array([pairs.first, pairs.second])]
-    metals = (covalent_radii[atoms.numbers[ends]] > _METAL_RADIUS).all(axis=0)
-    return pairs.select(~metals | (pairs.distances < 1.18 * shortest[ends].max(axis=0)))
 
 
 def fermi_figure(surface: FermiSurface, points: dict[str, np.ndarray], polarised: bool) -> Spec:
