@@ -125,7 +125,7 @@ def add_calculator(parser: argparse.ArgumentParser) -> None:
     switch = argparse.BooleanOptionalAction
     add("--basis", help="classic (default), classic-2, bands-2, bands-1, or a CSV file")
     add("--kpts", type=int, nargs=3, metavar="N", help="Monkhorst–Pack mesh of the cell computed")
-    add("--gamma", action="store_true", help="centre the --kpts mesh on Γ")
+    add("--gamma", action="store_true", help="centre the mesh of --kpts, or of the file, on Γ")
     add("--charge", type=float, metavar="Q", help="charge of the cell in the file")
     add("--k-constant", type=float, metavar="K", help="Wolfsberg–Helmholz constant")
     add("--weighted", action=switch, help="use the weighted Wolfsberg–Helmholz formula")
@@ -171,7 +171,7 @@ def add_figure(parser: argparse.ArgumentParser, zero: str | None = None) -> Add:
 def add_curves(parser: argparse.ArgumentParser) -> Add:
     """Add the flags of a figure that shows curves against energy."""
     add = add_figure(parser, "from the Fermi level")
-    add("--width", type=float, metavar="EV", help="broaden the curves with Gaussians")
+    add("--width", type=float, metavar="EV", help="δ of Gaussians exp(−(E/δ)²) for the curves")
     return add
 
 
@@ -238,6 +238,8 @@ def _calculator_settings(args: argparse.Namespace) -> dict[str, Any]:
     settings = {name: getattr(args, name) for name in _KEYWORDS}
     if args.kpts:
         settings["kpts"] = {"size": args.kpts, "gamma": True} if args.gamma else tuple(args.kpts)
+    elif args.gamma:
+        settings["kpts"] = {"gamma": True}
     if args.stoner:
         settings["stoner"] = dict(args.stoner)
     if args.moments or args.stoner:
@@ -250,9 +252,10 @@ def _source(args: argparse.Namespace) -> "Source":
 
     reading = {name: getattr(args, name) for name in ("block", "disorder", "missing_atoms")}
     file, settings = getattr(args, "file", None), {}
-    if "basis" in args:  # `gap` has no calculator flags
+    if adjustable := "basis" in args:  # `gap` chooses its own calculator
         settings = _calculator_settings(args)
-    return Source(file, reading, settings, args.pbc, args.keep_cell, getattr(args, "moments", None))
+    moments = getattr(args, "moments", None)
+    return Source(file, reading, settings, args.pbc, args.keep_cell, moments, adjustable)
 
 
 def named_files(args: argparse.Namespace) -> list[str]:

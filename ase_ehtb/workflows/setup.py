@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from ase import Atoms
 
 from ase_ehtb.calculators.ehtb import EHTB
-from ase_ehtb.calculators.yaehmop import take_keywords
+from ase_ehtb.calculators.yaehmop import read_without_settings, take_keywords
 from ase_ehtb.errors import ParameterError, StructureError, warn
 from ase_ehtb.io.structure import read_with_keywords
 from ase_ehtb.io.yaehmop.reader import KEYWORDS
@@ -32,10 +33,12 @@ class Source:
     pbc: Sequence[bool] | None
     keep_cell: bool
     moments: Sequence[str] | None
+    file_settings: bool = True  # whether those of a YAeHMOP input count
 
     def read(self) -> Atoms:
         """Return the file's structure, in its own cell."""
-        return read_with_keywords(self.file, **self.reading)
+        read = partial(read_with_keywords, self.file, **self.reading)
+        return read() if self.file_settings else read_without_settings(read)
 
     def load(self, atoms: Atoms | None = None) -> Atoms:
         """Return the file's structure, or `atoms`, as `attach` prepares it."""

@@ -335,6 +335,56 @@ def test_flags_override_the_file(write, tmp_path, capsys):
     assert read_yaehmop(write(TWO_OXYGENS), weighted=True).calc.parameters["weighted"]
 
 
+@pytest.mark.parametrize(
+    "points, size",
+    [(LAYER[LAYER.index("K Points") :], 4), ("K Points Auto\n3 3", 6), ("", None)],
+)
+def test_gamma_alone_centres_the_files_mesh(write, tmp_path, capsys, points, size):
+    path = write(LAYER[: LAYER.index("K Points")] + points)
+    assert main(["populations", str(path), "--gamma", "-o", str(tmp_path / "out")]) == 0
+    db = str(tmp_path / "rows.db")
+    assert main(["batch", str(path), "--db", db, "-j", "1", "--gamma"]) == 0
+    capsys.readouterr()
+    assert main(["run", str(path), "--gamma", "--json", "-o", str(tmp_path / "out")]) == 0
+    for summary in (json.loads(capsys.readouterr().out), connect(db).get(1).data["summary"]):
+        assert summary["gamma"] and size in (None, summary["kpts"][0])
+
+
+def test_gamma_replaces_points_that_are_no_mesh(write, tmp_path, capsys):
+    path = write(LAYER.replace(".375 .125 0 2", ".3 .1 0 1.5"))
+    assert main(["run", str(path), "--gamma", "--json", "-o", str(tmp_path / "out")]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["gamma"] and "no mesh to centre" in summary["warnings"][0]
+
+
+def test_a_gap_estimate_says_once_that_the_settings_are_not_used(write, tmp_path, capsys):
+    def gap(text):
+        assert main(["gap", str(write(text)), "--json", "-o", str(tmp_path / "out")]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    plain = gap(WATER)
+    more = "Parameters\nO 8 6 2 2 -30 2 2 -14\nThe Constant\n2\nNonweighted\nSymmetry\n"
+    own = gap(WATER.replace("1 o", "1 *") + more)
+    assert (own["gap"], own["warnings"]) == (plain["gap"], plain["warnings"])
+    assert sum("settings of this YAeHMOP input are not used" in w for w in own["warnings"]) == 1
+    run_batch(tmp_path / "job", tmp_path / "rows.db", jobs=1, gap=True)
+    row = connect(tmp_path / "rows.db").get(1)
+    assert (row.basis, row.data["summary"]["warnings"]) == ("bands-2", own["warnings"])
+
+
+def test_a_row_names_the_settings_that_the_file_chose(write, tmp_path):
+    paths = [write(TWO_OXYGENS, "a"), write(LAYER, "b"), write(WATER, "c")]
+    paths += [write(TWO_OXYGENS.replace("charge -2", "charge -90"), "d")]
+    run_batch(paths, tmp_path / "rows.db", jobs=1, weighted=True)
+    rows = list(connect(tmp_path / "rows.db").select(sort="source"))
+    settings = [json.loads(row.settings) for row in rows]
+    names = ["classic (modified)"] * 2 + ["classic", "classic (modified)"]
+    assert [row.basis for row in rows] == [own["basis"] for own in settings] == names
+    assert [row.status for row in rows] == ["ok", "ok", "ok", "refused"]
+    assert (settings[0]["k_constant"], settings[0]["weighted"]) == (2, True)
+    assert settings[1]["kpts"] == {"size": [4, 4, 1]}
+
+
 def test_a_walsh_input_is_read_step_by_step(write, tmp_path, capsys):
     path = write(STRETCH)
     assert read_yaehmop(path, block=1).get_distance(0, 1) == pytest.approx(0.8)

@@ -18,6 +18,7 @@ from ase_ehtb.structure.neighbors import find_pairs
 
 KEYWORDS = "yaehmop_keywords"  # in `atoms.info`, until a calculator takes them
 WALSH_VALUE = "walsh_value"  # in `atoms.info`: the first variable's, at this step
+NOT_ACTED_ON = "These sections are not acted on"
 
 _OTHER_COMMANDS = {
     "COOP": "`ehtb coop` or `ehtb cohp`",
@@ -150,7 +151,7 @@ def _left_out(
     for name in filter(sections.__contains__, _OTHER_COMMANDS):
         flags = _fragment_flags(sections[name], valence) if name in ("FMO", "FCO") else ""
         parts.append(f"{name} ({f'`ehtb fragments {flags}`' if flags else _OTHER_COMMANDS[name]})")
-    notes = [f"These sections are not acted on: {'; '.join(parts)}."] if parts else []
+    notes = [f"{NOT_ACTED_ON}: {'; '.join(parts)}."] if parts else []
     if stray:
         shown = "; ".join(f"line {line.number} ({line.text[:40]!r})" for line in stray[:5])
         more = f", and {len(stray) - 5} more" * (len(stray) > 5)

@@ -4,14 +4,18 @@ import json
 import time
 import warnings
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
+from ase.io.jsonio import encode
 
+from ase_ehtb.basis.basis import Basis
 from ase_ehtb.calculators.estimate import estimate_gap
+from ase_ehtb.calculators.yaehmop import read_without_settings
 from ase_ehtb.errors import EHTBError, EHTBWarning, LimitError, ParameterError, StructureError, warn
 from ase_ehtb.io.electrons import with_electrons
 from ase_ehtb.io.files import to_json
@@ -43,14 +47,18 @@ def compute(job: Job) -> Outcome | EHTBError:
             "one version on every machine, and run the same command again."
         )
     start, atoms = time.monotonic(), None
+    used: dict[str, Any] = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EHTBWarning)
         try:
-            atoms = _read(job)
-            settings = dict(job.recipe.calculator)
-            if job.recipe.default_basis and "basis" in atoms.info.get(KEYWORDS, ()):
+            atoms = read_without_settings(partial(_read, job)) if job.recipe.gap else _read(job)
+            settings, stated = dict(job.recipe.calculator), atoms.info.get(KEYWORDS, {})
+            if job.recipe.default_basis and "basis" in stated:
                 del settings["basis"]
-            outcome = _results(attach(atoms, settings, **job.recipe.cell), job.recipe)
+                used["basis"] = stated["basis"].name
+            ready = attach(atoms, settings, **job.recipe.cell)
+            used = {name: _plain(ready.calc.parameters[name]) for name in stated}
+            outcome = _results(ready, job.recipe)
         except Exception as error:
             outcome = _failure(error, atoms)
     if outcome.status == "ok":
@@ -58,7 +66,14 @@ def compute(job: Job) -> Outcome | EHTBError:
         outcome.data["summary"]["warnings"] = messages = list(dict.fromkeys(doubts))
         outcome = replace(outcome, message=" ".join(messages))
     outcome.keys["seconds"] = round(time.monotonic() - start, 3)
-    return outcome
+    return replace(outcome, stated=used)
+
+
+def _plain(setting: Any) -> Any:
+    """Return a calculator's setting as a row's JSON holds it."""
+    if isinstance(setting, np.ndarray):
+        return "as listed"
+    return setting.name if isinstance(setting, Basis) else json.loads(encode(setting))
 
 
 def _read(job: Job) -> Atoms:

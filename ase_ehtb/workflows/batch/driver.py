@@ -1,6 +1,7 @@
 """A batch from start to end: list the inputs, skip finished ones, and store each result."""
 
 import itertools
+import json
 import os
 import shlex
 from collections import Counter
@@ -171,7 +172,7 @@ def _work(jobs: Iterator[Job], total: int, settings: str, pool: Pool, store: Sto
 
     report("structures", 0, total)
     for job, outcome in _outcomes(unfinished(), pool):
-        store.write(outcome.atoms, _keys(job, outcome) | {"settings": settings}, outcome.data)
+        store.write(outcome.atoms, _keys(job, outcome, settings), outcome.data)
         count(outcome.status)
     return counts
 
@@ -195,7 +196,8 @@ def _outcomes(jobs: Iterator[Job], pool: Pool) -> Iterator[tuple[Job, Outcome]]:
             yield running.pop(future), outcome
 
 
-def _keys(job: Job, outcome: Outcome) -> dict[str, Any]:
+def _keys(job: Job, outcome: Outcome, settings: str) -> dict[str, Any]:
+    used = json.loads(settings) | outcome.stated
     inherited = {
         f"input_{name}" if name in OWN_KEYS else name: value
         for name, value in job.input.keys.items()
@@ -204,7 +206,8 @@ def _keys(job: Job, outcome: Outcome) -> dict[str, Any]:
         "source": job.input.source,
         "status": outcome.status,
         "message": outcome.message,
-        "basis": job.recipe.calculator["basis"].name,
+        "basis": used["basis"],
+        "settings": json.dumps(used, sort_keys=True),
         "version": job.recipe.version,
         "fingerprint": job.fingerprint,
         "retry": outcome.retry or None,

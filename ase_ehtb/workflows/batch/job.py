@@ -9,6 +9,7 @@ from ase import Atoms
 from ase.io.jsonio import encode
 
 from ase_ehtb.calculators.ehtb import EHTB
+from ase_ehtb.calculators.yaehmop import only_centres
 from ase_ehtb.errors import ParameterError
 from ase_ehtb.version import __version__
 from ase_ehtb.workflows.batch.inputs import Input
@@ -32,7 +33,11 @@ def describe(recipe: Recipe) -> tuple[str, bytes]:
     """Check a recipe. Return its settings as JSON, and a hash of all that can change a row."""
     if "executor" in recipe.calculator:
         raise ParameterError("A batch takes no executor. Use jobs= or scheduler=.")
-    settings = EHTB(**recipe.calculator).todict(skip_default=False)
+    if only_centres(recipe.calculator):  # the size is each input's own
+        settings = EHTB(**recipe.calculator | {"kpts": None}).todict(skip_default=False)
+        settings["kpts"] = recipe.calculator["kpts"]
+    else:
+        settings = EHTB(**recipe.calculator).todict(skip_default=False)
     settings |= recipe.reading | recipe.cell | {"bands": recipe.bands, "dos": recipe.dos}
     settings["gap"] = recipe.gap
     settings = json.loads(encode(settings))
@@ -61,3 +66,4 @@ class Outcome:
     atoms: Atoms | None = None
     data: dict[str, Any] = field(default_factory=dict)
     retry: bool = False  # whether the same job might do better another time
+    stated: dict[str, Any] = field(default_factory=dict)  # the settings that the file chose
