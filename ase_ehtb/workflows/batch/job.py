@@ -34,7 +34,8 @@ def describe(recipe: Recipe) -> tuple[str, bytes]:
     if "executor" in recipe.calculator:
         raise ParameterError("A batch takes no executor. Use jobs= or scheduler=.")
     if only_centres(recipe.calculator):  # the size is each input's own
-        settings = EHTB(**recipe.calculator | {"kpts": None}).todict(skip_default=False)
+        others = {name: value for name, value in recipe.calculator.items() if name != "kpts"}
+        settings = EHTB(**others).todict(skip_default=False)
         settings["kpts"] = recipe.calculator["kpts"]
     else:
         settings = EHTB(**recipe.calculator).todict(skip_default=False)
