@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
+from ase_ehtb.linalg.parallel import thread_budget
 from ase_ehtb.linalg.tridiagonal import are_apart, twisted_vectors
 
 _BLOCK = 64  # workspace columns, enough for LAPACK's blocked algorithms
@@ -23,6 +24,7 @@ _SYMMETRIC_FROM = 105  # orbitals; below, two whole triangular solves beat the s
 _BLOCKED_FROM = 80  # orbitals; below, vectors are transformed back faster without blocks
 _TWISTED_FROM = 256  # rows in a stack; fewer do not repay the calls of `twisted_vectors`
 _TWISTED_UP_TO = 1000  # orbitals; its work arrays hold up to six matrices
+_TWISTED_THREADS = 2  # its many short steps take turns at the GIL, which LAPACK does not need
 _TWISTED_SHARE = 0.7  # of the bands; for more, it is quicker only if the eigenvalues are known
 _ROUTINES = (
     *("dpotrf", "dsygst", "dsytrd", "dormtr", "dtrmm", "dtrsm", "dsterf", "dstedc"),
@@ -142,6 +144,7 @@ class Reduction:
         """Return all eigenvalues, and the vectors (k, band, row) of some, the quicker way."""
         n, own = self._diagonal.shape[1], slice(bands.start, bands.stop)
         repays = self._diagonal.size >= _TWISTED_FROM and n <= _TWISTED_UP_TO
+        repays = repays and thread_budget() <= _TWISTED_THREADS
         if not repays or (self._values is None and len(bands) > _TWISTED_SHARE * n):
             values, vectors = self._divide_and_conquer(slice(None))
             return values, vectors[:, own]

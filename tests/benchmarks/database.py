@@ -149,10 +149,13 @@ def meshes(args):
             basis = ase_ehtb.Basis.load("classic")
             pairs = itertools.combinations_with_replacement(atoms.symbols.species(), 2)
             cutoff = max(overlap_range(basis[a], basis[b], PEER_TOLERANCE) for a, b in pairs)
-            if found := cpu_time_of_bind(args.bind, Case(atoms, 0, round(cutoff, 1)), calc):
+            case = Case(atoms, 0, round(cutoff, 1))
+            if found := cpu_time_of_bind(args.bind, case, calc):
                 times[-1] = found[0]
-                if np.ptp([calc.get_occupation_numbers(k).sum() for k in range(len(kpts))]) < 0.1:
-                    difference = 1000 * (found[1] - calc.get_potential_energy()) / len(atoms)
+                # It fills levels without regard to the points' weights, so those must be equal.
+                plain = ask_for(atoms, {"kpts": (2, 2, 2), "symmetry": False, "smearing": 0})
+                energy = cpu_time_of_bind(args.bind, case, plain)[1]
+                difference = 1000 * (energy - plain.get_potential_energy()) / len(atoms)
         table.append(times)
         row(file.stem, calc.model.size, len(kpts), *times, difference)
     *ours, eigh, peer = np.transpose(table)

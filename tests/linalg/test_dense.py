@@ -52,6 +52,7 @@ class TestStates:
     def test_staged(self, kind, overlap, compact, large_from, monkeypatch):
         for name in ("_SYMMETRIC_FROM", "_BLOCKED_FROM", "_TWISTED_FROM"):
             monkeypatch.setattr(lapack, name, large_from)
+        monkeypatch.setattr(lapack, "thread_budget", lambda: 1)
         assert lapack.is_usable()
         matrices = problem(kind, overlap)
         reduction = lapack.Reduction(*copies(matrices))

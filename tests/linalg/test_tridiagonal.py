@@ -29,7 +29,8 @@ def full(diagonal, off):
 
 
 @pytest.mark.parametrize("bands", [range(N), range(17), range(30, N), range(20, 21)])
-def test_every_matrix_of_a_mixed_stack_gets_orthonormal_eigenvectors(bands):
+def test_every_matrix_of_a_mixed_stack_gets_orthonormal_eigenvectors(bands, monkeypatch):
+    monkeypatch.setattr(lapack, "thread_budget", lambda: 1)
     matrices = np.array([full(*own) for own in MATRICES.values()])
     reduction = lapack.Reduction(matrices.copy(), None)
     assert reduction.eigenvalues() == pytest.approx(np.linalg.eigvalsh(matrices), abs=1e-10)
