@@ -14,7 +14,7 @@ from ase import Atoms
 from ase.build import bulk, graphene, make_supercell, molecule
 
 import ase_ehtb
-from ase_ehtb import EHTB, Basis, EHTBWarning, LimitError, ParameterError
+from ase_ehtb import EHTB, Basis, EHTBWarning, LimitError
 from ase_ehtb.cli.commands import COMMANDS
 from ase_ehtb.cli.main import main
 from ase_ehtb.linalg import inertia
@@ -199,11 +199,13 @@ def test_a_senseless_keyword_is_named(name, value):
         EHTB(**{name: value})
 
 
-def test_symprec_longer_than_a_bond_is_refused():
-    with pytest.raises(ParameterError, match="symprec"):
-        EHTB(symprec=100)
-    with pytest.warns(EHTBWarning, match="symprec"):  # which 0.1.0 took
-        assert EHTB(symprec=1.0).parameters["symprec"] == 1
+@pytest.mark.parametrize("symprec", [1, 3, 100])  # all of which 0.1.0 takes
+def test_symprec_longer_than_a_bond_warns_and_changes_no_result(symprec):
+    with pytest.warns(EHTBWarning, match="symprec"):
+        loose = EHTB(atoms=bulk("Si"), kpts=(4, 4, 4), symprec=symprec)
+    usual = EHTB(atoms=bulk("Si"), kpts=(4, 4, 4))
+    assert loose.get_potential_energy() == pytest.approx(usual.get_potential_energy())
+    assert loose.get_band_edges().gap == pytest.approx(usual.get_band_edges().gap, abs=1e-3)
 
 
 @pytest.mark.parametrize(

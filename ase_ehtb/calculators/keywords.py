@@ -53,13 +53,8 @@ def _as_smearing(name: str, value: Any) -> float:
 
 
 def _as_symprec(name: str, value: Any) -> float:
-    if (length := as_number(name, value, above=0)) >= 3:
-        raise ParameterError(
-            f"{name} is how far an atom may lie from its symmetric place, in Å, so it must be "
-            f"shorter than a bond; got {length:g}. Try 0.1."
-        )
-    why = "less mistakes rounding for distortion, and more finds symmetry that is not there"
-    return doubt_outside(name, length, 1e-8, 0.3, why)
+    why = "less mistakes rounding for distortion, and more finds false symmetry or none at all"
+    return doubt_outside(name, as_number(name, value, above=0), 1e-8, 0.3, why)
 
 
 def _as_executor(name: str, value: Any) -> Any:
