@@ -4,6 +4,7 @@ import numpy as np
 from ase import Atoms
 from ase.data import covalent_radii
 
+from ase_ehtb.io.repair.elements import group
 from ase_ehtb.structure.connectivity import is_metal
 from ase_ehtb.structure.neighbors import BOND_SCALE, Pairs, bond_ratios, bonded_pairs
 
@@ -11,8 +12,6 @@ _SHELL = 1.18  # of the shortest distance; it holds the 14 neighbours in a bcc m
 _NEARER = 1.1  # a bridging atom is nearer to the metal than the far end is, by this factor
 # Of the sum of the covalent radii. Mn₂(CO)₁₀ has 1.05; the dimers of VO₂ 0.86, and rutile 0.92.
 _UNBRIDGED, _BRIDGED = 1.08, 0.89
-_IONIC = (3, 4, 11, 12, 19, 20, 21, 37, 38, 39, *range(55, 72), *range(87, 104))  # groups 1 to 3
-_D_BLOCK = (*range(22, 31), *range(40, 49), *range(72, 81))
 
 
 def drawn_bonds(shown: Atoms, atoms: Atoms, origins: np.ndarray) -> Pairs:
@@ -24,6 +23,7 @@ def drawn_bonds(shown: Atoms, atoms: Atoms, origins: np.ndarray) -> Pairs:
     """
     numbers, every = atoms.numbers, bonded_pairs(atoms)
     metal, radii = is_metal(numbers), covalent_radii[numbers]
+    groups = [group(symbol) for symbol in atoms.symbols]
     ligands: list[list[np.ndarray]] = [[] for _ in atoms]  # each as its vector and radius
     mixed = every.select(metal[every.first] != metal[every.second])
     mixed = mixed.turned(metal[mixed.second])
@@ -46,8 +46,8 @@ def drawn_bonds(shown: Atoms, atoms: Atoms, origins: np.ndarray) -> Pairs:
         if not metal[j]:
             return not (shared & (_NEARER * near < length) & (far < length)).any()
         if shared.any():
-            return ratio < _BRIDGED and numbers[i] in _D_BLOCK and numbers[j] in _D_BLOCK
-        return ratio < _UNBRIDGED and numbers[i] not in _IONIC and numbers[j] not in _IONIC
+            return ratio < _BRIDGED and 4 <= groups[i] <= 12 and 4 <= groups[j] <= 12
+        return ratio < _UNBRIDGED and min(groups[i], groups[j]) > 3  # groups 1 to 3 are ionic
 
     pairs = bonded_pairs(shown)
     pairs = pairs.turned(~metal[origins[pairs.first]])

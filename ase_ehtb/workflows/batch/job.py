@@ -33,12 +33,10 @@ def describe(recipe: Recipe) -> tuple[str, bytes]:
     """Check a recipe. Return its settings as JSON, and a hash of all that can change a row."""
     if "executor" in recipe.calculator:
         raise ParameterError("A batch takes no executor. Use jobs= or scheduler=.")
-    if only_centres(recipe.calculator):  # the size is each input's own
-        others = {name: value for name, value in recipe.calculator.items() if name != "kpts"}
-        settings = EHTB(**others).todict(skip_default=False)
-        settings["kpts"] = recipe.calculator["kpts"]
-    else:
-        settings = EHTB(**recipe.calculator).todict(skip_default=False)
+    checked = dict(recipe.calculator)
+    # A mesh that is only centred has each input's own size, so no calculator takes it yet.
+    unsized = {"kpts": checked.pop("kpts")} if only_centres(checked) else {}
+    settings = EHTB(**checked).todict(skip_default=False) | unsized
     settings |= recipe.reading | recipe.cell | {"bands": recipe.bands, "dos": recipe.dos}
     settings["gap"] = recipe.gap
     settings = json.loads(encode(settings))
